@@ -1,0 +1,127 @@
+"""A resistive heater held at constant power by trimming its supply's voltage."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .errors import HeaterNotOffError, InstrumentError
+from .protocols import Clock, Supply
+
+# Voltage and current may rise this far above nominal. It bounds the power if the heater fails.
+HEADROOM = 1.25
+# Room that a power must leave under the supply's ratings, for the heater's resistance to drift.
+RATING_MARGIN = 1.02
+DEAD_BAND = 0.0005
+LOOP_GAIN = 0.5
+SUPPLY_SETTLING_S = 0.25
+OFF_CURRENT_A = 0.03
+OFF_READINGS = 3
+
+
+@dataclass(frozen=True)
+class HeaterCircuit:
+    resistance_ohm: float
+    lead_resistance_ohm: float
+    max_voltage_V: float
+    max_current_A: float
+
+    def nominal_drive(self, power_W: float) -> tuple[float, float]:
+        """The volts and amperes at the supply's terminals that put `power_W` in the heater."""
+        current_A = math.sqrt(power_W / self.resistance_ohm)
+        return current_A * (self.resistance_ohm + self.lead_resistance_ohm), current_A
+
+    @property
+    def max_power_W(self) -> float:
+        volts, amperes = self.nominal_drive(1.0)
+        scale = min(self.max_voltage_V / volts, self.max_current_A / amperes)
+        return (scale / RATING_MARGIN) ** 2
+
+
+class HeaterReading(NamedTuple):
+    voltage_V: float
+    current_A: float
+    power_W: float
+    """In the heater itself: V I less the loss in the leads."""
+    output_on: bool
+
+
+def switch_off(supply: Supply, clock: Clock) -> None:
+    """Switch the output off and read that back, or raise HeaterNotOffError."""
+    try:
+        for _ in range(OFF_READINGS):
+            supply.set_output(False)
+            # Zero volts stops the heat even if the switch sticks. Some supplies refuse it.
+            with suppress(InstrumentError):
+                supply.set_voltage(0.0)
+            reading = supply.read()
+            if not reading.output_on and abs(reading.current_A) < OFF_CURRENT_A:
+                return
+            clock.sleep(SUPPLY_SETTLING_S)
+    except InstrumentError as error:
+        raise HeaterNotOffError(str(error)) from error
+    raise HeaterNotOffError(
+        f"The supply still reports its output {'on' if reading.output_on else 'off'} "
+        f"with {reading.current_A:g} A flowing."
+    )
+
+
+class Heater:
+    def __init__(self, supply: Supply, circuit: HeaterCircuit, clock: Clock) -> None:
+        self._supply, self.circuit, self._clock = supply, circuit, clock
+        self.setpoint_W = 0.0
+        self._voltage_V = 0.0
+        self._highest_voltage_V = 0.0
+
+    def rehearse(self, power_W: float) -> str | None:
+        """With the output off, program `power_W`. Returns why the supply cannot give it, if so."""
+        self.switch_off()
+        wanted = self._program(power_W)
+        accepted = self._supply.setpoints()
+        self._supply.set_voltage(0.0)
+        if accepted is None or all(
+            math.isclose(a, b, rel_tol=0.01, abs_tol=0.02)
+            for a, b in zip(wanted, accepted, strict=True)
+        ):
+            return None
+        return (
+            f"{power_W:g} W needs {wanted[0]:.2f} V and a limit of {wanted[1]:.2f} A, but the "
+            f"supply took {accepted[0]:.2f} V and {accepted[1]:.2f} A"
+        )
+
+    def set_power(self, power_W: float) -> None:
+        was_off = self.setpoint_W == 0
+        self._program(power_W)
+        self.setpoint_W = power_W
+        if was_off:
+            self._supply.set_output(True)
+        self._clock.sleep(SUPPLY_SETTLING_S)
+        self.regulate(self.read(), gain=1.0)
+
+    def read(self) -> HeaterReading:
+        voltage_V, current_A, output_on = self._supply.read()
+        power_W = voltage_V * current_A - current_A**2 * self.circuit.lead_resistance_ohm
+        return HeaterReading(voltage_V, current_A, power_W, output_on)
+
+    def regulate(self, reading: HeaterReading, gain: float = LOOP_GAIN) -> None:
+        # With next to no power there is a fault, and more voltage is not the cure.
+        if self.setpoint_W == 0 or reading.power_W < 0.25 * self.setpoint_W:
+            return
+        ratio = self.setpoint_W / reading.power_W
+        if abs(ratio - 1) > DEAD_BAND:
+            self._voltage_V = min(self._voltage_V * ratio ** (gain / 2), self._highest_voltage_V)
+            self._supply.set_voltage(self._voltage_V)
+
+    def switch_off(self) -> None:
+        self.setpoint_W = 0.0
+        switch_off(self._supply, self._clock)
+
+    def _program(self, power_W: float) -> tuple[float, float]:
+        if not 0 < power_W <= self.circuit.max_power_W:
+            raise ValueError(f"{power_W} W is outside 0 to {self.circuit.max_power_W:.1f} W")
+        self._voltage_V, current_A = self.circuit.nominal_drive(power_W)
+        self._highest_voltage_V = min(HEADROOM * self._voltage_V, self.circuit.max_voltage_V)
+        limit_A = min(HEADROOM * current_A, self.circuit.max_current_A)
+        self._supply.set_current_limit(limit_A)
+        self._supply.set_voltage(self._voltage_V)
+        return self._voltage_V, limit_A

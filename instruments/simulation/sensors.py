@@ -1,0 +1,40 @@
+"""Simulated thermocouples: each input has its own hidden gain and offset error."""
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+OFFSET_LIMIT_K = 0.12
+GAIN_LIMIT = 0.004
+PIVOT_DEGC = 25.0
+OPEN_READING_DEGC = 2300.8
+DETACHED_TIME_CONSTANT_S = 20.0
+# An air probe is never exactly at mid-gap.
+PROBE_OFFSET_LIMIT = 0.08
+
+
+@dataclass
+class SimulatedSensor:
+    offset_K: float
+    gain_error: float
+    probe_offset: float
+    """How far an air probe sits from mid-gap, as a fraction of the gap."""
+    junction_degC: float = math.nan
+    last_reading_degC: float = math.nan
+
+    @classmethod
+    def for_input(cls, physical_channel: str, seed: int) -> "SimulatedSensor":
+        random = np.random.default_rng([seed, zlib.crc32(physical_channel.lower().encode())])
+        limits = np.array([OFFSET_LIMIT_K, GAIN_LIMIT, PROBE_OFFSET_LIMIT])
+        return cls(*random.uniform(-limits, limits).tolist())
+
+    def indicated_degC(self, true_degC: float) -> float:
+        return true_degC + self.offset_K + self.gain_error * (true_degC - PIVOT_DEGC)
+
+    def hang_in_air(self, step_s: float, room_degC: float) -> None:
+        if math.isnan(self.junction_degC):
+            self.junction_degC = room_degC
+        excess_K = self.junction_degC - room_degC
+        self.junction_degC = room_degC + excess_K * math.exp(-step_s / DETACHED_TIME_CONSTANT_S)

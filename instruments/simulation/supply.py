@@ -1,0 +1,128 @@
+"""A simulated 30 V, 3 A SCPI supply, wired to a nichrome heater."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .faults import Fault, FaultKind
+
+SIMULATED_MARK = "SIMULATED"
+MAX_VOLTAGE_V, MAX_CURRENT_A = 30.0, 3.0
+HEATER_OHM_AT_20_DEGC = 30.0
+HEATER_COEFFICIENT_PER_K = 4e-4
+LEAD_OHM = 0.2
+SHORT_OHM = 0.05
+WEAK_FRACTION_OF_LIMIT = 0.65
+_LONG_FORMS = {
+    "VOLTAGE": "VOLT",
+    "CURRENT": "CURR",
+    "OUTPUT": "OUTP",
+    "MEASURE": "MEAS",
+    "SYSTEM": "SYST",
+    "ERROR": "ERR",
+    "PROTECTION": "PROT",
+    "CLEAR": "CLE",
+    "DELAY": "DEL",
+}
+_OPTIONAL_NODES = {"", "SOUR", "SOURCE", "STAT", "STATE", "DC"}
+
+
+class SimulatedSupply:
+    def __init__(
+        self,
+        random: np.random.Generator,
+        wire_degC: Callable[[], float],
+        faults: Callable[[FaultKind], list[Fault]],
+    ) -> None:
+        self._random, self._wire_degC, self._faults = random, wire_degC, faults
+        self._voltage_V, self._limit_A = 0.0, MAX_CURRENT_A
+        self._switched_on = False
+        self._error: str | None = None
+
+    @property
+    def output_on(self) -> bool:
+        return self._switched_on
+
+    def heater_W(self) -> float:
+        return self._terminals()[1] ** 2 * self._heater_ohm() if self.output_on else 0.0
+
+    def handle(self, line: str) -> str | None:
+        replies = [self._run(command) for command in line.upper().split(";") if command.strip()]
+        return ";".join(reply for reply in replies if reply is not None) or None
+
+    def _run(self, command: str) -> str | None:
+        header, _, argument = command.strip().partition(" ")
+        nodes = [_LONG_FORMS.get(node, node) for node in header.rstrip("?").split(":")]
+        name = ":".join(node for node in nodes if node not in _OPTIONAL_NODES)
+        try:
+            if header.endswith("?"):
+                return self._query(name)
+            self._set(name, argument.strip())
+        except LookupError:
+            self._error = '-113,"Undefined header"'
+        except ValueError:
+            self._error = '-222,"Data out of range"'
+        return None
+
+    def _query(self, name: str) -> str:
+        match name:
+            case "MEAS:VOLT":
+                return f"{self._terminals()[0] + self._random.normal(0, 5e-4):.4f}"
+            case "MEAS:CURR":
+                return f"{self._terminals()[1] + self._random.normal(0, 5e-5):.5f}"
+            case "OUTP":
+                return str(int(self.output_on))
+            case "VOLT":
+                return f"{self._voltage_V:.3f}"
+            case "CURR":
+                return f"{self._limit_A:.3f}"
+            case "*IDN":
+                return f"thermorig,{SIMULATED_MARK} SUPPLY,0,1"
+            case "*OPC":
+                return "1"
+            case "SYST:ERR":
+                error, self._error = self._error, None
+                return error or '+0,"No error"'
+        raise LookupError(name)
+
+    def _set(self, name: str, argument: str) -> None:
+        match name:
+            case "VOLT":
+                self._voltage_V = _within(argument, 0, MAX_VOLTAGE_V)
+            case "CURR":
+                self._limit_A = _within(argument, 0, MAX_CURRENT_A)
+            case "OUTP":
+                stuck = self._switched_on and bool(self._faults("supply_stuck_on"))
+                self._switched_on = _switch(argument) or stuck
+            case "*CLS":
+                self._error = None
+            case _:
+                raise LookupError(name)
+
+    def _heater_ohm(self) -> float:
+        if self._faults("heater_short"):
+            return SHORT_OHM
+        return HEATER_OHM_AT_20_DEGC * (1 + HEATER_COEFFICIENT_PER_K * (self._wire_degC() - 20))
+
+    def _terminals(self) -> tuple[float, float]:
+        if not self.output_on:
+            return 0.0, 0.0
+        if self._faults("heater_open"):
+            return self._voltage_V, 0.0
+        load_ohm = self._heater_ohm() + LEAD_OHM
+        current_A = min(self._voltage_V / load_ohm, self._limit_A)
+        if self._faults("supply_weak"):
+            current_A = min(current_A, self._limit_A * WEAK_FRACTION_OF_LIMIT)
+        return current_A * load_ohm, current_A
+
+
+def _within(argument: str, lowest: float, highest: float) -> float:
+    value = float(argument)
+    if math.isnan(value) or not lowest <= value <= highest:
+        raise ValueError(argument)
+    return value
+
+
+def _switch(argument: str) -> bool:
+    return {"ON": True, "1": True, "OFF": False, "0": False}[argument]

@@ -1,0 +1,196 @@
+"""The simulated laboratory: room, plates, supply, bath and sensors on one time line."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InstrumentError
+from .bath import SimulatedBath
+from .faults import Fault, FaultKind, FaultSchedule
+from .plates import NODE_OF_ROLE, PlatesModel
+from .sensors import OPEN_READING_DEGC, SimulatedSensor
+from .supply import SIMULATED_MARK, SimulatedSupply
+
+LONGEST_STEP_S = 10.0
+ROOM_CORRELATION_S = 3600.0
+THERMOMETER_NOISE_K = 0.001
+DEVICES = ("supply", "bath", "reference", "room")
+OVERFLOW, REMOVED, RESERVED = -200279, -88705, -50103
+
+
+@dataclass(frozen=True)
+class WorldSettings:
+    seed: int = 0
+    room_degC: float = 21.4
+    room_drift_K: float = 0.05
+    noise_K: float = 0.01
+    faults: tuple[Fault, ...] = ()
+
+
+class ChassisError(InstrumentError):
+    def __init__(self, code: int) -> None:
+        super().__init__(f"The simulated chassis failed with NI-DAQmx status {code}.")
+        self.code = code
+
+
+@dataclass
+class _Acquisition:
+    roles: dict[str, str]
+    interval_s: float
+    noise_K: float
+    buffer_scans: int
+    next_scan_s: float
+    scans: list[list[float]] = field(default_factory=list)
+    error_code: int = 0
+
+
+class World:
+    """Time passes only in advance_to(), so whoever calls that sets the pace."""
+
+    def __init__(self, settings: WorldSettings) -> None:
+        self.settings = settings
+        self.now_s = 0.0
+        self.room_degC = settings.room_degC
+        self.faults = FaultSchedule(settings.faults)
+        self._room_random, self._sensor_random, supply_random = np.random.default_rng(
+            settings.seed
+        ).spawn(3)
+        self.plates = PlatesModel(settings.room_degC, gap_mm=11.97)
+        self.bath = SimulatedBath(settings.room_degC)
+        self.supply = SimulatedSupply(
+            supply_random, lambda: self.plates.network["wire"], self.active_faults
+        )
+        self._sensors: dict[str, SimulatedSensor] = {}
+        self._sensors_in_bath = False
+        self._acquisition: _Acquisition | None = None
+
+    def active_faults(self, kind: FaultKind) -> list[Fault]:
+        return self.faults.active(kind, self.now_s)
+
+    def sensor(self, physical_channel: str) -> SimulatedSensor:
+        if physical_channel not in self._sensors:
+            self._sensors[physical_channel] = SimulatedSensor.for_input(
+                physical_channel, self.settings.seed
+            )
+        return self._sensors[physical_channel]
+
+    def arrange(self, gap_mm: float | None, bath_degC: float | None) -> None:
+        """What an operator does by hand. With no gap, the sensors go in the bath."""
+        self._sensors_in_bath = gap_mm is None
+        if gap_mm is not None:
+            self.plates.set_gap(gap_mm)
+        if bath_degC is not None:
+            self.bath.setpoint_degC, self.bath.running = bath_degC, True
+
+    def reference_degC(self) -> float:
+        return self.bath.block_degC + self._sensor_random.normal(0, THERMOMETER_NOISE_K)
+
+    def handle(self, device: str, line: str) -> str | None:
+        """One line to a VISA instrument, and its reply if it has one."""
+        if device == "bath":
+            return self.bath.handle(line)
+        if device == "supply":
+            was_on = self.supply.output_on
+            reply = self.supply.handle(line)
+            if was_on != self.supply.output_on:
+                self.faults.mark("heater_off" if was_on else "heater_on", self.now_s)
+            return reply
+        if line.upper() == "*IDN?":
+            return f"thermorig,{SIMULATED_MARK} THERMOMETER,0,1"
+        if not line.endswith("?"):
+            return None
+        if device == "room":
+            return f"{self.room_degC + self._sensor_random.normal(0, THERMOMETER_NOISE_K):+.6E}"
+        return f"{self.reference_degC():+.6E}"
+
+    def start_scans(
+        self, roles: dict[str, str], interval_s: float, noise_factor: float, buffer_scans: int
+    ) -> None:
+        if self._acquisition is not None:
+            raise ChassisError(RESERVED)
+        if self.active_faults("daq_removed"):
+            raise ChassisError(REMOVED)
+        noise_K = self.settings.noise_K * noise_factor
+        self._acquisition = _Acquisition(roles, interval_s, noise_K, buffer_scans, self.now_s)
+        self._scan(self._acquisition)
+
+    def stop_scans(self) -> None:
+        self._acquisition = None
+
+    def take_scans(self) -> list[list[float]]:
+        acquisition = self._acquisition
+        if acquisition is None:
+            return []
+        if acquisition.error_code:
+            raise ChassisError(acquisition.error_code)
+        scans, acquisition.scans = acquisition.scans, []
+        return scans
+
+    @property
+    def is_scanning(self) -> bool:
+        return self._acquisition is not None
+
+    @property
+    def has_unread_scans(self) -> bool:
+        acquisition = self._acquisition
+        return acquisition is not None and bool(acquisition.scans or acquisition.error_code)
+
+    @property
+    def next_scan_s(self) -> float:
+        return self._acquisition.next_scan_s if self._acquisition else math.inf
+
+    def advance_to(self, time_s: float) -> None:
+        while self.now_s < time_s:
+            until_s = min(time_s, self.now_s + LONGEST_STEP_S, self.next_scan_s)
+            self._step(until_s - self.now_s)
+            self.now_s = until_s
+            if self._acquisition is not None and until_s >= self.next_scan_s:
+                self._scan(self._acquisition)
+
+    def _step(self, step_s: float) -> None:
+        # The room wanders as an Ornstein–Uhlenbeck process.
+        kept = math.exp(-step_s / ROOM_CORRELATION_S)
+        kick_K = self.settings.room_drift_K * math.sqrt(1 - kept**2) * self._room_random.normal()
+        mean_degC = self.settings.room_degC
+        self.room_degC = mean_degC + (self.room_degC - mean_degC) * kept + kick_K
+        stray_W = sum(fault.size for fault in self.active_faults("stray_heat"))
+        self.plates.step(step_s, self.room_degC, self.supply.heater_W(), stray_W)
+        hunting_K = math.sin(self.now_s / 100) if self.active_faults("bath_unstable") else 0.0
+        self.bath.step(step_s, self.room_degC, hunting_K)
+
+    def _scan(self, acquisition: _Acquisition) -> None:
+        acquisition.next_scan_s += acquisition.interval_s
+        overflowed = len(acquisition.scans) >= acquisition.buffer_scans
+        if overflowed or self.faults.strikes("daq_overflow", self.now_s):
+            acquisition.error_code = OVERFLOW
+        if self.active_faults("daq_removed"):
+            acquisition.error_code = REMOVED
+        if acquisition.error_code or self.active_faults("daq_stall"):
+            return
+        detached = {fault.input for fault in self.active_faults("sensor_detached")}
+        frozen = {fault.input for fault in self.active_faults("sensor_frozen")}
+        broken = {fault.input for fault in self.active_faults("sensor_open")}
+        offsets_K = {fault.input: fault.size for fault in self.active_faults("sensor_offset")}
+        noise_K = self._sensor_random.normal(0, acquisition.noise_K, len(acquisition.roles))
+        scan = []
+        for (name, role), error_K in zip(acquisition.roles.items(), noise_K.tolist(), strict=True):
+            sensor = self.sensor(name)
+            if name in detached:
+                sensor.hang_in_air(acquisition.interval_s, self.room_degC)
+            else:
+                sensor.junction_degC = self._true_degC(role, sensor) + offsets_K.get(name, 0.0)
+            if name not in frozen or math.isnan(sensor.last_reading_degC):
+                sensor.last_reading_degC = sensor.indicated_degC(sensor.junction_degC) + error_K
+            scan.append(OPEN_READING_DEGC if name in broken else sensor.last_reading_degC)
+        acquisition.scans.append(scan)
+
+    def _true_degC(self, role: str, sensor: SimulatedSensor) -> float:
+        if role == "room":
+            return self.room_degC
+        if self._sensors_in_bath:
+            return self.bath.block_degC
+        network, node = self.plates.network, NODE_OF_ROLE[role]
+        if node == "air":
+            return network[node] + sensor.probe_offset * (network["copper"] - network["base"])
+        return network[node]

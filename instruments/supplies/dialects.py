@@ -1,0 +1,146 @@
+"""One vocabulary over PyMeasure's supply drivers, whose property names differ.
+
+Only drivers listed here can be chosen: assigning to a property that a driver lacks is silent, and
+on some drivers `voltage` is the setpoint, so guessing could leave a heater on.
+"""
+
+from typing import Any
+
+from ..errors import InstrumentError
+from ..visa import number
+
+
+class Dialect:
+    """The names that most drivers share."""
+
+    terminations = {"read_termination": "\n", "write_termination": "\n"}
+    voltage_decimals = 3
+
+    def __init__(self, instrument: Any, channel: int | None) -> None:
+        self.instrument, self.channel = instrument, channel or 1
+        outputs = {int(key): each for key, each in getattr(instrument, "channels", {}).items()}
+        if outputs and self.channel not in outputs:
+            raise InstrumentError(
+                f"The {instrument.name} has no channel {self.channel}. "
+                f"Set supply.channel to one of {sorted(outputs)}."
+            )
+        self.output = outputs[self.channel] if outputs else instrument
+
+    def set_voltage(self, voltage_V: float) -> None:
+        self.output.voltage_setpoint = voltage_V
+
+    def set_current_limit(self, current_A: float) -> None:
+        self.output.current_limit = current_A
+
+    def setpoints(self) -> tuple[float, float] | None:
+        return number(self.output.voltage_setpoint), number(self.output.current_limit)
+
+    def measure(self) -> tuple[float, float]:
+        return number(self.output.voltage), number(self.output.current)
+
+    def set_output(self, on: bool) -> None:
+        self.output.output_enabled = on
+
+    def output_on(self) -> bool:
+        return bool(self.output.output_enabled)
+
+
+class AimTti(Dialect):
+    def set_voltage(self, voltage_V: float) -> None:
+        # PyMeasure sends the verifying form, which stalls for 5 s while the output is off.
+        self.instrument.write(f"V{self.channel} {voltage_V:g}")
+
+
+class KeysightE3631(Dialect):
+    """One switch serves all three outputs."""
+
+    def set_output(self, on: bool) -> None:
+        self.instrument.output_enabled = on
+
+    def output_on(self) -> bool:
+        return bool(self.instrument.output_enabled)
+
+
+class Siglent(Dialect):
+    _OUTPUT_ON_BIT = 0x10
+
+    def set_output(self, on: bool) -> None:
+        self.output.enable_output(on)
+
+    def output_on(self) -> bool:
+        return bool(int(self.instrument.ask("SYST:STAT?"), 16) & self._OUTPUT_ON_BIT)
+
+
+class TdkLambda(Dialect):
+    terminations = {"read_termination": "\r", "write_termination": "\r"}
+    voltage_decimals = 2
+
+    def set_current_limit(self, current_A: float) -> None:
+        self.output.current_setpoint = round(current_A, 2)
+
+    def setpoints(self) -> tuple[float, float] | None:
+        return number(self.output.voltage_setpoint), number(self.output.current_setpoint)
+
+
+class Hp663x(Dialect):
+    """`voltage` and `current` set the setpoint but read the measurement."""
+
+    terminations = {"read_termination": "\r\n", "write_termination": "\n"}
+
+    def set_voltage(self, voltage_V: float) -> None:
+        self.output.voltage = voltage_V
+
+    def set_current_limit(self, current_A: float) -> None:
+        self.output.current = current_A
+
+    def setpoints(self) -> tuple[float, float] | None:
+        return None
+
+    def output_on(self) -> bool:
+        # The status word shows regulation, not the switch, so the terminals decide.
+        return abs(number(self.output.voltage)) > 0.2
+
+
+class Hmp4040(Dialect):
+    """`voltage` and `current` are the setpoints, and commands go to the selected channel."""
+
+    def _selected(self) -> Any:
+        self.instrument.selected_channel = self.channel
+        return self.instrument
+
+    def set_voltage(self, voltage_V: float) -> None:
+        self._selected().voltage = voltage_V
+
+    def set_current_limit(self, current_A: float) -> None:
+        self._selected().current = current_A
+
+    def setpoints(self) -> tuple[float, float] | None:
+        return number(self._selected().voltage), number(self.instrument.current)
+
+    def measure(self) -> tuple[float, float]:
+        return number(self._selected().measured_voltage), number(self.instrument.measured_current)
+
+    def set_output(self, on: bool) -> None:
+        self._selected().selected_channel_active = on
+        if on:
+            self.instrument.output_enabled = True
+
+    def output_on(self) -> bool:
+        return bool(self._selected().selected_channel_active and self.instrument.output_enabled)
+
+
+_AIM_TTI = ("PL068P", "PL155P", "PL303P", "PL601P", "PL303QMDP", "PL303QMTP")
+
+PYMEASURE_SUPPLIES: dict[str, tuple[str, type[Dialect]]] = {
+    "KeysightE36312A": ("keysight", Dialect),
+    "KeysightE3631A": ("keysight", KeysightE3631),
+    "Keithley2200": ("keithley", Dialect),
+    "Keithley2260B": ("keithley", Dialect),
+    "TexioPSW360L30": ("texio", Dialect),
+    "HMP4040": ("rohdeschwarz.hmp", Hmp4040),
+    **dict.fromkeys(_AIM_TTI, ("aimtti.aimttiPL", AimTti)),
+    **dict.fromkeys(("SPD1168X", "SPD1305X"), ("siglenttechnologies", Siglent)),
+    **dict.fromkeys(("TDK_Gen40_38", "TDK_Gen80_65"), ("tdk", TdkLambda)),
+    **dict.fromkeys(("HP6632A", "HP6633A", "HP6634A"), ("hp", Hp663x)),
+}
+"""Class name → its module under pymeasure.instruments, and its dialect."""

@@ -1,0 +1,137 @@
+"""A VISA connection that is reopened and resynchronized after any error."""
+
+import logging
+import math
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from pymeasure.instruments import Instrument
+from pyvisa.constants import StopBits
+from pyvisa.errors import VisaIOError
+
+from .errors import InstrumentError, first_line
+
+log = logging.getLogger(__name__)
+
+ATTEMPTS = 3
+RETRY_PAUSE_S = 0.1
+# SCPI reports an overload or an open sensor as 9.9E+37.
+_OVERLOAD = 1e30
+
+Driver = TypeVar("Driver", bound=Instrument)
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class VisaAddress:
+    resource: str
+    library: Any = ""
+    timeout_s: float = 2.0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Attributes of the pyvisa resource, such as baud_rate. They override the driver's."""
+    on_connect: tuple[str, ...] = ()
+
+
+def number(reply: object) -> float:
+    """PyMeasure hands a garbled reply on as text, so every numeric reply goes through here."""
+    if not isinstance(reply, float | int) or not math.isfinite(reply) or abs(reply) > _OVERLOAD:
+        raise ValueError(f"expected a number but got {reply!r}")
+    return float(reply)
+
+
+def identity(reply: object) -> str:
+    """A number in place of an identity is a late answer to an earlier query."""
+    text = ",".join(map(str, reply)) if isinstance(reply, list) else str(reply).strip()
+    if not any(character.isalpha() and character not in "Ee" for character in text):
+        raise ValueError(f"expected an identity but got {reply!r}")
+    return text
+
+
+class Link(Generic[Driver]):
+    """Runs actions on a PyMeasure instrument. They may be repeated, so must be idempotent.
+
+    After a timeout the next query can return the previous answer. So after any error the
+    connection is reopened and drained, and `greet` proves that it is in step again.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        address: VisaAddress,
+        create: Callable[..., Driver],
+        greet: Callable[[Driver], str],
+    ) -> None:
+        self._label, self._address, self._create, self._greet = label, address, create, greet
+        self._driver: Driver | None = None
+        self._identity = ""
+
+    def identify(self) -> str:
+        return self.call(lambda _: self._identity)
+
+    def call(self, action: Callable[[Driver], Result]) -> Result:
+        # VISA errors can take far longer than the timeout, so time bounds the retries too.
+        deadline_s = time.monotonic() + (ATTEMPTS - 0.5) * self._address.timeout_s
+        attempt = 0
+        while True:
+            attempt += 1
+            try:
+                return action(self._driver if self._driver is not None else self._open())
+            except InstrumentError:
+                raise
+            except Exception as error:  # pyvisa-py raises bare Exception, among many others
+                self.close()
+                where = f"The {self._label} at {self._address.resource}"
+                if attempt == ATTEMPTS or time.monotonic() > deadline_s:
+                    raise InstrumentError(
+                        f"{where} does not answer properly ({first_line(error)}). Check its "
+                        "power, its cable and its address, and that no other program has it open."
+                    ) from error
+                if self._identity:
+                    log.warning("%s failed (%s); reconnecting.", where, first_line(error))
+                time.sleep(RETRY_PAUSE_S)
+
+    def close(self) -> None:
+        driver, self._driver = self._driver, None
+        if driver is not None:
+            with suppress(Exception):
+                driver.adapter.close()
+
+    def _open(self) -> Driver:
+        address = self._address
+        options = dict(address.options)
+        if "stop_bits" in options:
+            options["stop_bits"] = StopBits(10 * options["stop_bits"])
+        timeout_ms = round(1000 * address.timeout_s)
+        with warnings.catch_warnings():
+            # Several PyMeasure drivers warn that nobody has checked whether they speak SCPI.
+            warnings.simplefilter("ignore", FutureWarning)
+            self._driver = self._create(
+                address.resource,
+                visa_library=address.library,
+                timeout=timeout_ms,
+                open_timeout=timeout_ms,
+                **options,
+            )
+        self._discard_input(self._driver.adapter.connection)
+        for command in address.on_connect:
+            self._driver.write(command)
+        self._identity = self._greet(self._driver)
+        return self._driver
+
+    def _discard_input(self, connection: Any) -> None:
+        resource = self._address.resource.upper()
+        if resource.endswith("SOCKET"):
+            return  # a new socket holds nothing old
+        if not resource.startswith(("ASRL", "COM")):
+            with suppress(VisaIOError, NotImplementedError):
+                connection.clear()
+            return
+        timeout_ms, connection.timeout = connection.timeout, 50
+        with suppress(VisaIOError):
+            for _ in range(4096):
+                connection.read_bytes(1)
+        connection.timeout = timeout_ms
