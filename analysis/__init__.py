@@ -1,0 +1,23 @@
+"""Arrays and tables in, results out. Nothing here touches hardware."""
+
+from .calibration import Calibration, load_calibration
+from .errors import InputError
+from .pipeline import analyze
+from .plates.balance import EnergyBalance, energy_balance
+from .plates.rig import PlatesGeometry
+from .runs.run import Run, load_run
+from .stabilization import published_stabilization_time_s, stabilization_time_s
+
+__all__ = [
+    "Calibration",
+    "EnergyBalance",
+    "InputError",
+    "PlatesGeometry",
+    "Run",
+    "analyze",
+    "energy_balance",
+    "load_calibration",
+    "load_run",
+    "published_stabilization_time_s",
+    "stabilization_time_s",
+]

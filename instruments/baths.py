@@ -73,7 +73,9 @@ class JulaboBath(Instrument):
             "flow_control": ControlFlow.rts_cts,
         }
         defaults = {"read_termination": "\n", "write_termination": "\r"}
-        super().__init__(adapter, "Julabo bath", includeSCPI=False, asrl=serial, **defaults | kwargs)
+        super().__init__(
+            adapter, "Julabo bath", includeSCPI=False, asrl=serial, **defaults | kwargs
+        )
         self._clock = clock
 
     def write(self, command: str, **kwargs: Any) -> None:
@@ -118,13 +120,13 @@ BATH_DRIVERS: dict[str, type[FlukeBath | JulaboBath]] = {"fluke": FlukeBath, "ju
 class VisaBath:
     def __init__(self, driver: str, address: VisaAddress, clock: Clock) -> None:
         create = partial(BATH_DRIVERS[driver], clock=clock)
-        self._link = Link("bath", address, create, lambda bath: bath.greet())
+        self._link: Link[Any] = Link("bath", address, create, lambda bath: bath.greet())
 
     def identify(self) -> str:
         return self._link.identify()
 
     def temperature_degC(self) -> float:
-        return self._link.call(lambda bath: bath.temperature_degC())
+        return float(self._link.call(lambda bath: bath.temperature_degC()))
 
     def go_to(self, setpoint_degC: float) -> None:
         _require_setpoint(setpoint_degC, self._link.call(lambda bath: bath.go_to(setpoint_degC)))

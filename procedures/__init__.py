@@ -1,0 +1,29 @@
+"""PyMeasure Procedures for a rig, and the blocking calls that run a plan of them."""
+
+from .base import RigProcedure, StepSettings
+from .calibration_sweep import CalibrationSweep
+from .config.rig_file import SIMULATED
+from .errors import OperatorNeeded, RunFailed, SafetyTrip, Stopped
+from .operator import Operator, Question
+from .power_step import PowerStep, SeparationRun
+from .runner import Progress, resume_plan, run_plan
+from .sampler import Sampler
+
+__all__ = [
+    "SIMULATED",
+    "CalibrationSweep",
+    "Operator",
+    "OperatorNeeded",
+    "PowerStep",
+    "Progress",
+    "Question",
+    "RigProcedure",
+    "RunFailed",
+    "SafetyTrip",
+    "Sampler",
+    "SeparationRun",
+    "StepSettings",
+    "Stopped",
+    "resume_plan",
+    "run_plan",
+]

@@ -33,7 +33,7 @@ def simulate(fitted: FittedParameters, gap_mm: float, power_W: float) -> dict[st
 
 
 def misfit(fitted: FittedParameters, cases: pd.DataFrame) -> pd.DataFrame:
-    simulated = [simulate(fitted, case.gap_mm, case.power_W) for case in cases.itertuples()]
+    simulated = [simulate(fitted, *case) for case in cases[["gap_mm", "power_W"]].to_numpy()]
     return pd.DataFrame(simulated) - cases[list(WEIGHTS)]
 
 

@@ -1,0 +1,1 @@
+"""Reading what people typed or saved, and writing without losing anything."""

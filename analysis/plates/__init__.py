@@ -1,0 +1,1 @@
+"""The parallel-plate rig: its energy balance, and checks on it."""

@@ -1,0 +1,1 @@
+"""summary.csv and report.html."""

@@ -144,7 +144,9 @@ class StandInInterpreter:
         return int(self._sample_mode)
 
     def start_task(self, task: object) -> None:
-        fast = self.get_chan_attribute_int32(task, "", TIMING_MODE) == ADCTimingMode.HIGH_SPEED.value
+        fast = (
+            self.get_chan_attribute_int32(task, "", TIMING_MODE) == ADCTimingMode.HIGH_SPEED.value
+        )
         roles = {name: self._role_of_input[name] for name in self._channels}
         try:
             self._chassis.start_scans(roles, 1 / self._rate_Hz, 10 if fast else 1, self._scan_count)

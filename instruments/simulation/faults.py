@@ -29,7 +29,7 @@ Anchor = Literal["start", "heater_on", "heater_off"]
 
 @dataclass(frozen=True)
 class Fault:
-    """`daq_overflow` and the late, garbled, stale and dropped replies strike once; the rest last."""
+    """`daq_overflow` and the late, garbled, stale and dropped replies strike once; others last."""
 
     kind: FaultKind
     after_s: float = 0.0
@@ -61,7 +61,9 @@ class FaultSchedule:
             fault
             for fault in self._faults
             if fault.kind == kind
-            and 0 <= now_s - self._anchors_s.get(fault.since, math.inf) - fault.after_s < fault.lasting_s
+            and 0
+            <= now_s - self._anchors_s.get(fault.since, math.inf) - fault.after_s
+            < fault.lasting_s
         ]
 
     def strikes(self, kind: FaultKind, now_s: float) -> bool:

@@ -82,7 +82,11 @@ class PlatesModel:
         fitted, gap_m = self._fitted, self._gap_m
         hot_K, cold_K = self.network["copper"] + 273.15, self.network["base"] + 273.15
         radiation_W_K = (
-            STEFAN_BOLTZMANN_W_M2K4 * EMISSIVITY * AREA_M2 * (hot_K**2 + cold_K**2) * (hot_K + cold_K)
+            STEFAN_BOLTZMANN_W_M2K4
+            * EMISSIVITY
+            * AREA_M2
+            * (hot_K**2 + cold_K**2)
+            * (hot_K + cold_K)
         )
         # Crossed strings in both directions. What misses the base is part of the edge loss.
         view = math.prod(math.hypot(1, gap_m / side) - gap_m / side for side in (LENGTH_M, WIDTH_M))

@@ -55,7 +55,7 @@ class VisaSupply:
         self._call(lambda supply: supply.set_output(on))
 
     def read(self) -> SupplyReading:
-        # The switch comes last: if replies have slipped by one, it fails to parse and all is redone.
+        # The switch comes last: if replies have slipped by one, it fails and all is redone.
         return self._call(lambda supply: SupplyReading(*supply.measure(), supply.output_on()))
 
     def close(self) -> None:

@@ -1,0 +1,1 @@
+"""The rig file, its field types and its templates."""

@@ -1,0 +1,1 @@
+"""What keeps a hot rig safe in an empty room."""

@@ -1,0 +1,113 @@
+"""Validation whose errors name the file, the key and the fix."""
+
+import difflib
+import json
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ..errors import InputError
+from .text import read_text
+
+Model = TypeVar("Model", bound=BaseModel)
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+
+_FIXES = {
+    "missing": "is missing. Add it.",
+    "finite_number": "is {input}. Give a finite number.",
+    "float_type": "is {input}. Give a number without quotes, in the unit that the key names.",
+    "int_type": "is {input}. Give a whole number, without quotes.",
+    "string_type": "is {input}. Give text in quotes.",
+    "bool_type": "is {input}. Give true or false, without quotes.",
+    "greater_than": "is {input}. Give a number above {gt:g}.",
+    "greater_than_equal": "is {input}. Give {ge:g} or more.",
+    "less_than_equal": "is {input}. Give {le:g} or less.",
+    "literal_error": "is {input}. Give one of {expected}.",
+    "too_short": "has too few entries. Give at least {min_length}.",
+    "list_type": "is {input}. Give a list in square brackets.",
+    "model_type": "is {input}. Give a table of keys, as in the file that 'thermorig init' writes.",
+    "dict_type": "is {input}. Give a table of keys, as in the file that 'thermorig init' writes.",
+    "value_error": "{error}",
+}
+
+
+class StrictModel(BaseModel):
+    """For files that users edit: no unknown key, no NaN, and no guessing at types."""
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, validate_default=True)
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            unknown = [key for key in given if key not in cls.key_names()]
+            if unknown:
+                hints = (f"unknown key '{key}'. {suggest(key, cls.key_names())}" for key in unknown)
+                raise ValueError(" Also: ".join(hints))
+        return given
+
+
+def suggest(wrong: str, choices: Iterable[str]) -> str:
+    by_folded_name = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(wrong.casefold(), by_folded_name, n=1, cutoff=0.65)
+    if close:
+        return f"Did you mean '{by_folded_name[close[0]]}'?"
+    return f"Choose from: {', '.join(by_folded_name.values())}."
+
+
+def validate(model: type[Model], given: Any, source: object, context: Any = None) -> Model:
+    try:
+        return model.model_validate(given, context=context)
+    except ValidationError as failure:
+        lines = []
+        for error in failure.errors():
+            key = "".join(
+                f" (entry {part + 1})" if isinstance(part, int) else f".{part}"
+                for part in error["loc"]
+                if part != "[key]"
+            ).lstrip(".")
+            template = _FIXES.get(error["type"])
+            context = {"input": repr(error["input"])[:60], **error.get("ctx", {})}
+            fix = template.format(**context) if template else f"{error['msg']}."
+            joint = ": " if error["type"] == "value_error" or not template else " "
+            lines.append(f"{source}: {key}{joint if key else ''}{fix}")
+        raise InputError("\n".join(lines)) from None
+
+
+def parse_toml(text: str, source: object) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{source}: not valid TOML: {error}. Text and durations need straight quotes, as in "
+            'duration = "6 h"; numbers use a decimal point; a key may appear only once; and a '
+            "Windows path needs forward slashes."
+        ) from None
+
+
+def require_known_version(document: Mapping[str, Any], newest: int, source: object) -> None:
+    version = document.get("format_version")
+    if isinstance(version, int) and version > newest:
+        raise InputError(
+            f"{source}: format_version is {version}, and this thermorig reads up to {newest}. "
+            "Upgrade thermorig."
+        )
+
+
+def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: not valid JSON ({error}). Restore it from a copy.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: not a file that thermorig wrote.")
+    require_known_version(document, newest_version, path)
+    return document

@@ -1,0 +1,117 @@
+"""Runs the hooks over recorded runs, then writes the summary and the report."""
+
+import json
+import logging
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout, suppress
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .files import atomic
+from .files.schema import read_json
+from .hooks import BUILT_IN_HOOKS, Hook, installed_hooks
+from .report.summary import write_summary
+from .runs.records import CAMPAIGN_NAME, CampaignRecord, read_campaign_record
+from .runs.run import Run, find_records, load_run, record_path_of
+
+log = logging.getLogger(__name__)
+
+RESULTS_FORMAT_VERSION = 1
+REPORT_NAME, SUMMARY_NAME = "report.html", "summary.csv"
+
+
+def analyze(path: Path | str, hooks: Mapping[str, Hook] | None = None) -> Path:
+    """Redo the results, summary and report of a run or a folder of runs. Returns the report."""
+    path = Path(path)
+    if not path.is_dir():
+        return analyze_one(load_run(record_path_of(path)), hooks)
+    runs, problems = load_runs(path)
+    if not runs:
+        raise InputError(
+            "\n".join(problems)
+            or f"{path}: no run here. Give a run's folder, or the --out folder of a plan."
+        )
+    for run in runs:
+        run_hooks(run, hooks)
+    return write_overview(path, runs, problems)
+
+
+def analyze_one(run: Run, hooks: Mapping[str, Hook] | None = None) -> Path:
+    run_hooks(run, hooks)
+    write_summary(run.files.beside(SUMMARY_NAME), [run])
+    return _write_report(run.files.beside(REPORT_NAME), [run], None, [])
+
+
+def load_runs(folder: Path) -> tuple[list[Run], list[str]]:
+    """Every readable run, and what is wrong with the others. One damaged run hides no other."""
+    runs, problems = [], []
+    for record_path in find_records(folder):
+        try:
+            runs.append(load_run(record_path))
+        except InputError as error:
+            problems.append(str(error))
+            log.warning("Left out: %s", error)
+    return runs, problems
+
+
+def write_overview(folder: Path, runs: Sequence[Run], problems: Sequence[str]) -> Path:
+    campaign_path = folder / CAMPAIGN_NAME
+    campaign = read_campaign_record(campaign_path) if campaign_path.exists() else None
+    try:
+        write_summary(folder / SUMMARY_NAME, runs)
+    finally:
+        # A summary that is open in a spreadsheet cannot be replaced, but the report can.
+        report = _write_report(folder / REPORT_NAME, runs, campaign, problems)
+    return report
+
+
+def run_hooks(run: Run, hooks: Mapping[str, Hook] | None = None) -> None:
+    """Write results.json. What a hook gave earlier stays if that hook is not run now."""
+    for notice in run.notices:
+        log.warning("%s: %s", run.name, notice)
+    results, errors = read_results(run)
+    for name, hook in {**BUILT_IN_HOOKS, **installed_hooks(), **(hooks or {})}.items():
+        results.pop(name, None)
+        errors.pop(name, None)
+        try:
+            # A lab's hook gets its own copy, and cannot print into --json output.
+            with redirect_stdout(sys.stderr):
+                result = hook(run if hook in BUILT_IN_HOOKS.values() else deepcopy(run))
+            results[name] = json.loads(atomic.to_json(result))
+        except (Exception, SystemExit) as error:
+            errors[name] = f"{type(error).__name__}: {error}"
+            log.warning("The hook %s failed on %s: %s", name, run.name, errors[name])
+    document = {
+        "format_version": RESULTS_FORMAT_VERSION,
+        "simulated": run.record.simulated,
+        "status": run.record.status,
+        "warnings": run.warnings,
+        "hooks": results,
+        "hook_errors": errors,
+    }
+    atomic.write_json(run.files.results, document)
+
+
+def read_results(run: Run) -> tuple[dict[str, Any], dict[str, str]]:
+    """Each hook's result, and each failed hook's error."""
+    with suppress(InputError, KeyError):
+        document = read_json(run.files.results, RESULTS_FORMAT_VERSION)
+        return document["hooks"], document["hook_errors"]
+    return {}, {}
+
+
+def _write_report(
+    path: Path, runs: Sequence[Run], campaign: CampaignRecord | None, problems: Sequence[str]
+) -> Path:
+    from .report.page import render_report  # matplotlib is slow to import
+
+    lab_results, problems = {}, list(problems)
+    for run in runs:
+        results, errors = read_results(run)
+        lab_results[run.name] = {k: v for k, v in results.items() if k not in BUILT_IN_HOOKS}
+        problems += [f"{run.name}: the hook {name} failed ({e})." for name, e in errors.items()]
+    atomic.write_text(path, render_report(runs, campaign, lab_results, problems))
+    return path

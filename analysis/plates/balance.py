@@ -1,0 +1,73 @@
+"""Where the heater's power goes."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .rig import PlatesGeometry, PlatesRig
+
+STEFAN_BOLTZMANN_W_M2K4 = 5.670374419e-8
+ZERO_DEGC_IN_K = 273.15
+
+
+class EnergyBalance(NamedTuple):
+    """Numbers, or arrays if arrays were given."""
+
+    q_insulation_W: Any
+    q_air_W: Any
+    q_conduction_W: Any
+    q_radiation_W: Any
+    q_unexplained_W: Any
+
+
+def energy_balance(
+    *,
+    power_W: Any,
+    gap_mm: Any,
+    heated_plate_degC: Any,
+    base_degC: Any,
+    insulation_hot_degC: Any,
+    insulation_cold_degC: Any,
+    geometry: PlatesGeometry | None = None,
+) -> EnergyBalance:
+    """The balance of the published rig, unless another `geometry` is given.
+
+        q_insulation = k A (T_hot − T_cold) / thickness      q_air = P − q_insulation
+        q_conduction = k_air A (T_plate − T_base) / gap
+        q_radiation = σ ε F A (T_plate⁴ − T_base⁴), in kelvin
+        q_unexplained = q_air − q_conduction − q_radiation
+
+    >>> q = energy_balance(power_W=15.6, gap_mm=11.97, heated_plate_degC=40.35, base_degC=33.10,
+    ...                    insulation_hot_degC=34.24, insulation_cold_degC=33.12)
+    >>> [round(flow_W, 2) for flow_W in q]
+    [1.16, 14.44, 1.28, 4.12, 9.04]
+    """
+    geometry = geometry or PlatesGeometry()
+    area_m2 = geometry.area_m2
+    insulation_W = geometry.insulation_conductance_W_K * (
+        insulation_hot_degC - insulation_cold_degC
+    )
+    air_W = power_W - insulation_W
+    gap_conductance_W_K = geometry.air_conductivity_W_mK * area_m2 * 1000 / gap_mm
+    conduction_W = gap_conductance_W_K * (heated_plate_degC - base_degC)
+    exchange_W_K4 = STEFAN_BOLTZMANN_W_M2K4 * geometry.emissivity * geometry.view_factor * area_m2
+    radiation_W = exchange_W_K4 * (
+        (heated_plate_degC + ZERO_DEGC_IN_K) ** 4 - (base_degC + ZERO_DEGC_IN_K) ** 4
+    )
+    unexplained_W = air_W - conduction_W - radiation_W
+    return EnergyBalance(insulation_W, air_W, conduction_W, radiation_W, unexplained_W)
+
+
+def balance_by_row(
+    temperatures_degC: pd.DataFrame, power_W: Any, gap_mm: Any, rig: PlatesRig
+) -> pd.DataFrame:
+    flows = energy_balance(
+        power_W=power_W,
+        gap_mm=gap_mm,
+        heated_plate_degC=rig.mean_degC(temperatures_degC, "heated_plate"),
+        base_degC=rig.mean_degC(temperatures_degC, "base"),
+        insulation_hot_degC=rig.mean_degC(temperatures_degC, "insulation_hot"),
+        insulation_cold_degC=rig.mean_degC(temperatures_degC, "insulation_cold"),
+        geometry=rig.geometry,
+    )
+    return pd.DataFrame(flows._asdict())

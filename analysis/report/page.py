@@ -1,0 +1,78 @@
+"""report.html: one file with no outside assets."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from ..runs.records import CampaignRecord
+from ..runs.run import Run
+from . import plots
+from .findings import concerns, findings, finished_levels
+from .summary import summary_rows
+
+
+def render_report(
+    runs: Sequence[Run],
+    campaign: CampaignRecord | None,
+    lab_results: Mapping[str, Mapping[str, Any]],
+    problems: Sequence[str],
+) -> str:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters |= {"number": _number, "flatten": _flatten}
+    template = files(__package__).joinpath("template.html").read_text(encoding="utf-8")
+    levels = finished_levels(runs)
+    simulated = any(run.record.simulated for run in runs)
+    calibrations = {run.calibration.created_utc: run.calibration for run in runs if run.calibration}
+    return environment.from_string(template).render(
+        title=runs[0].record.rig.get("name", "Parallel plates"),
+        runs=runs,
+        simulated=simulated,
+        dates=sorted({f"{r.record.started_utc:%Y-%m-%d}" for r in runs if r.record.started_utc}),
+        concerns=[*problems, *concerns(runs, campaign)],
+        findings=findings(runs),
+        rows=summary_rows(runs),
+        channels={name: role for run in runs for name, role in run.rig.roles.items()},
+        comparisons={
+            title: plots.comparison(levels, against, simulated)
+            for title, against in (("gap", "gap_mm"), ("power", "power_W"))
+            if len({getattr(level, against) for level in levels}) > 1
+        },
+        histories=[plots.run_history(run) if len(run.data) > 1 else None for run in runs],
+        calibrations=[(each, plots.calibration_fit(each)) for each in calibrations.values()],
+        instruments=_distinct(runs, "instruments"),
+        rigs=_distinct(runs, "rig"),
+        lab_results=lab_results,
+    )
+
+
+def _distinct(runs: Sequence[Run], part: str) -> list[tuple[Any, list[str]]]:
+    """Each version of a part of the record, and the runs that have it."""
+    names = defaultdict(list)
+    for run in runs:
+        names[json.dumps(getattr(run.record, part))].append(run.name)
+    return [(json.loads(text), its_runs) for text, its_runs in names.items()]
+
+
+def _number(value: float | None, decimals: int) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    return f"{value:z.{decimals}f}".replace("-", "−")
+
+
+def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Rows of key and text. A table that holds only values shares one row."""
+    for key, value in tree.items():
+        if isinstance(value, Mapping) and any(isinstance(v, Mapping) for v in value.values()):
+            yield from _flatten(value, f"{prefix}{key}.")
+        elif isinstance(value, Mapping):
+            yield (
+                prefix + key,
+                ", ".join(f"{k} = {v}" for k, v in value.items() if v not in (None, [])),
+            )
+        elif value is not None:
+            yield prefix + key, str(value)

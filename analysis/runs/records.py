@@ -1,0 +1,100 @@
+"""The formats of run.json and campaign.json, and where a run's files lie."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import AwareDatetime, BaseModel
+
+from ..calibration import CalibrationPoint
+from ..files import atomic
+from ..files.schema import read_json, validate
+
+RUN_FORMAT_VERSION = 1
+CAMPAIGN_FORMAT_VERSION = 1
+DATA_NAME, RECORD_NAME, CAMPAIGN_NAME = "data.csv", "run.json", "campaign.json"
+
+Status = Literal["running", "finished", "stopped", "tripped", "failed", "interrupted"]
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """Beside data.csv lies run.json. Beside any other name, such as a.csv, lies a.run.json."""
+
+    data: Path
+
+    def beside(self, name: str) -> Path:
+        return self.data.with_name(
+            name if self.data.name == DATA_NAME else f"{self.data.stem}.{name}"
+        )
+
+    @property
+    def record(self) -> Path:
+        return self.beside(RECORD_NAME)
+
+    @property
+    def results(self) -> Path:
+        return self.beside("results.json")
+
+    @property
+    def calibration(self) -> Path:
+        return self.beside("calibration.json")
+
+    @property
+    def name(self) -> str:
+        return self.data.resolve().parent.name if self.data.name == DATA_NAME else self.data.stem
+
+
+class Event(BaseModel):
+    time_s: float
+    level: Literal["info", "warning"]
+    message: str
+
+
+class RunRecord(BaseModel):
+    format_version: int = RUN_FORMAT_VERSION
+    status: Status
+    reason: str | None = None
+    procedure: str
+    settings: dict[str, Any] = {}
+    simulated: bool = False
+    data_file: str = DATA_NAME
+    rows: int = 0
+    started_utc: AwareDatetime | None = None
+    ended_utc: AwareDatetime | None = None
+    heater_off_confirmed: bool | None = None
+    calibrated: bool = False
+    """Whether the calibration beside this record was applied to the temperature columns."""
+    rig: dict[str, Any]
+    instruments: dict[str, dict[str, Any]] = {}
+    software: dict[str, str] = {}
+    events: list[Event] = []
+    calibration_points: list[CalibrationPoint] = []
+
+
+class CampaignRecord(BaseModel):
+    """What `resume` needs beyond the run folders."""
+
+    format_version: int = CAMPAIGN_FORMAT_VERSION
+    status: Status | Literal["waiting"] = "running"
+    reason: str | None = None
+    simulated: bool
+    planned_runs: int
+    plan_file: str
+    plan_text: str
+    rig: str
+    setup: float | Literal["bath"] | None = None
+    """Where the sensors were last known to be: on the rig at this gap in mm, or in the bath."""
+    cold_reference_degC: dict[str, float] = {}
+
+
+def read_run_record(path: Path) -> RunRecord:
+    return validate(RunRecord, read_json(path, RUN_FORMAT_VERSION), path)
+
+
+def read_campaign_record(path: Path) -> CampaignRecord:
+    return validate(CampaignRecord, read_json(path, CAMPAIGN_FORMAT_VERSION), path)
+
+
+def write_record(path: Path, record: BaseModel) -> None:
+    atomic.write_json(path, record.model_dump(mode="json"))

@@ -1,0 +1,162 @@
+"""Commands and their options. The work is imported late, so that --help is quick."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Run heat-transfer experiments and turn their data into results.",
+    epilog="Exit codes: 0 done, 1 failed, 2 bad input, 3 safety trip, 4 stopped, 5 rig busy, "
+    "6 waiting for the operator.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Json = Annotated[bool, Option("--json", help="Print one JSON document on stdout.")]
+Out = Annotated[Path, Option(metavar="DIR", help="A new folder for the runs and the report.")]
+Folder = Annotated[Path, Argument(metavar="DIR")]
+RigOption = Annotated[Path | None, Option("--rig", metavar="RIG", help="The rig file.")]
+Simulate = Annotated[bool, Option("--simulate", help="Use the simulated rig, as fast as it runs.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"thermorig {version('thermorig')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+@app.command()
+def demo(out: Out, as_json: Json = False) -> None:
+    """Run the whole study on the simulated rig."""
+    from . import running
+
+    running.demo(out, as_json=as_json)
+
+
+@app.command()
+def init(
+    folder: Folder,
+    rig: Annotated[str, Option(help="The kind of rig: plates.")] = "plates",
+    as_json: Json = False,
+) -> None:
+    """Write a commented rig.toml and example plans."""
+    from . import preparing
+
+    preparing.init(folder, rig, as_json=as_json)
+
+
+@app.command()
+def check(
+    plan: Annotated[Path | None, Argument(metavar="[PLAN]")] = None,
+    rig: RigOption = None,
+    simulate: Simulate = False,
+    as_json: Json = False,
+) -> None:
+    """Try the files, instruments and channels. No heat."""
+    from . import preparing
+
+    preparing.check(plan, rig, simulate, as_json=as_json)
+
+
+@app.command()
+def run(
+    plan: Annotated[Path, Argument(metavar="PLAN")],
+    out: Out,
+    rig: RigOption = None,
+    simulate: Simulate = False,
+    as_json: Json = False,
+) -> None:
+    """Run a plan."""
+    from . import running
+
+    running.run(plan, out, rig, simulate, as_json=as_json)
+
+
+@app.command()
+def resume(
+    folder: Folder,
+    confirm: Annotated[
+        str | None,
+        Option(metavar="ANSWER", help="Confirm the step that is waiting, such as the new gap."),
+    ] = None,
+    rig: Annotated[
+        Path | None, Option(metavar="RIG", help="The rig file, if it has moved.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Go on with a plan that was interrupted or is waiting."""
+    from . import running
+
+    running.resume(folder, confirm, rig, as_json=as_json)
+
+
+@app.command()
+def simulate(
+    folder: Folder,
+    speed: Annotated[float, Option(help="Simulated seconds in each real second.")] = 1.0,
+) -> None:
+    """Run the simulated rig as a process of its own.
+
+    Writes DIR/rig.toml for it, or uses the one that it wrote before.
+    """
+    from . import simulating
+
+    simulating.simulate(folder, speed, as_json=False)
+
+
+@app.command()
+def analyze(
+    path: Annotated[Path, Argument(metavar="PATH")],
+    hook: Annotated[
+        list[str] | None, Option(metavar="FILE.py:FUNCTION", help="Also run this hook.")
+    ] = None,
+    rig: RigOption = None,
+    power_w: Annotated[float | None, Option(help="For another program's log: its power.")] = None,
+    gap_mm: Annotated[float | None, Option(help="For another program's log: its gap.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Redo the results and the report.
+
+    PATH is a run's folder, a plan's folder, or a table with time_s and the rig's channels.
+    """
+    from . import analysing
+
+    analysing.analyze(path, hook or [], rig, power_w, gap_mm, as_json=as_json)
+
+
+@app.command()
+def balance(
+    table: Annotated[Path, Argument(metavar="TABLE")], rig: RigOption = None, as_json: Json = False
+) -> None:
+    """The energy balance of a table of steady temperatures.
+
+    Its columns are power_W, gap_mm and the channels: T0 to T7 of the published rig, unless --rig.
+    """
+    from . import analysing
+
+    analysing.balance(table, rig, as_json=as_json)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows code page lacks some of the characters in messages.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    app(prog_name="thermorig")

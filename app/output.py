@@ -1,0 +1,77 @@
+"""How every command ends: its result or its error, as text or JSON, and the exit code."""
+
+import logging
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any
+
+from ..analysis.errors import InputError
+from ..analysis.files.atomic import to_json
+
+
+@dataclass
+class Result:
+    document: dict[str, Any]
+    text: str
+    exit_code: int = 0
+
+
+def tell(message: str) -> None:
+    """To stderr. A terminal that has gone away must not end a run."""
+    with suppress(OSError, ValueError):
+        if sys.stderr is not None:
+            print(message, file=sys.stderr, flush=True)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(("Warning: " if record.levelno == logging.WARNING else "") + record.getMessage())
+
+
+_messages = _Messages()
+
+
+def command(work: Callable[..., Result]) -> Callable[..., None]:
+    @wraps(work)
+    def run(*arguments: Any, as_json: bool) -> None:
+        log = logging.getLogger("thermorig")
+        log.setLevel(logging.INFO)
+        log.addHandler(_messages)
+        try:
+            result = work(*arguments)
+        except (Exception, KeyboardInterrupt) as error:
+            result = _failure(error)
+        finally:
+            log.removeHandler(_messages)
+        with suppress(OSError):
+            if as_json or result.text:
+                print(to_json(result.document) if as_json else result.text, flush=True)
+        sys.exit(result.exit_code)
+
+    return run
+
+
+def _failure(error: BaseException) -> Result:
+    status, exit_code, heading = "failed", 1, "Failed: "
+    if isinstance(error, InputError):
+        status, exit_code, heading, message = "bad_input", 2, "", str(error)
+    elif isinstance(error, KeyboardInterrupt):
+        status, exit_code, heading, message = "stopped", 4, "", "Stopped on request."
+    else:
+        from ..procedures import errors  # slow, and of no use for a mistake in a table
+
+        message = errors.describe_error(error)
+        endings = {
+            errors.SafetyTrip: ("tripped", 3, "Safety trip. "),
+            errors.Stopped: ("stopped", 4, ""),
+            errors.OperatorNeeded: ("waiting", 6, ""),
+        }
+        status, exit_code, heading = endings.get(type(error), (status, exit_code, heading))
+        if not isinstance(error, errors.EXPECTED_ERRORS):
+            tell("".join(traceback.format_exception(error)))
+    tell(heading + message)
+    return Result({"status": status, "exit_code": exit_code, "reason": message}, "", exit_code)

@@ -1,0 +1,66 @@
+"""demo, run and resume."""
+
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from ..analysis.errors import InputError
+from ..analysis.pipeline import SUMMARY_NAME
+from ..procedures import SIMULATED, OperatorNeeded, resume_plan, run_plan
+from ..procedures.campaign import require_unused
+from ..procedures.config.rig_file import simulated_rig_text, template_text, write_new_files
+from .output import Result, command, tell
+from .progress import ProgressDisplay
+
+DEMO_SAMPLE_INTERVAL = "10 s"
+
+
+def choose_rig(rig: Path | None, simulate: bool) -> Path | str:
+    if simulate == (rig is not None):
+        raise InputError("Give either --rig RIG or --simulate.")
+    return rig or SIMULATED
+
+
+@command
+def demo(out: Path) -> Result:
+    require_unused(out)
+    texts = {
+        "rig.toml": simulated_rig_text(sample_interval=DEMO_SAMPLE_INTERVAL),
+        "study.toml": template_text("study.toml"),
+    }
+    rig, plan = write_new_files(out, texts)
+    tell(
+        "The simulated rig runs a calibration and 18 runs of 6 h. To be quick it samples every "
+        f"{DEMO_SAMPLE_INTERVAL}, not every second."
+    )
+    return _with_progress(partial(run_plan, plan, out, rig), out)
+
+
+@command
+def run(plan: Path, out: Path, rig: Path | None, simulate: bool) -> Result:
+    return _with_progress(partial(run_plan, plan, out, choose_rig(rig, simulate)), out)
+
+
+@command
+def resume(out: Path, confirm: str | None, rig: Path | None) -> Result:
+    return _with_progress(partial(resume_plan, out, confirm=confirm, rig=rig), out)
+
+
+def _with_progress(start: Callable[..., Path], out: Path) -> Result:
+    try:
+        with closing(ProgressDisplay()) as display:
+            report = start(on_progress=display.show)
+    except OperatorNeeded as waiting:
+        folder = f'"{out}"' if " " in str(out) else out
+        answer = waiting.expected_answer
+        ending = f" --confirm {answer}" if answer else " (at a terminal)"
+        waiting.add_note(f"When that is done: thermorig resume {folder}{ending}")
+        raise
+    document = {
+        "status": "finished",
+        "exit_code": 0,
+        "report": str(report),
+        "summary": str(out / SUMMARY_NAME),
+    }
+    return Result(document, f"Finished. Report: {report}")

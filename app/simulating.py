@@ -1,0 +1,56 @@
+"""simulate: the simulated rig as a process of its own."""
+
+import json
+import math
+import threading
+from pathlib import Path
+
+from pyvisa import rname
+
+from ..analysis.errors import InputError
+from ..instruments.simulation.server import CHASSIS, SimulatorServer
+from ..instruments.simulation.world import DEVICES, World, WorldSettings
+from ..procedures.config.rig_file import load_rig, simulated_rig_text, write_new_files
+from ..procedures.safety.signals import stop_on_signals
+from .output import Result, command, tell
+
+
+@command
+def simulate(folder: Path, speed: float) -> Result:
+    if not 1 <= speed < math.inf:
+        raise InputError(f"--speed is {speed:g}. Give 1 or more.")
+    rig_path = folder / "rig.toml"
+    is_new = not rig_path.exists()
+    settings, ports = (WorldSettings(), {}) if is_new else _read_earlier_file(rig_path)
+    try:
+        server = SimulatorServer(World(settings), speed, ports)
+    except OSError as error:
+        raise InputError(
+            f"{rig_path}: its ports cannot be opened ({error.strerror}). Stop the simulator that "
+            "is using them, or give a new folder."
+        ) from None
+    if is_new:
+        resources = {device: server.resource(device) for device in DEVICES}
+        write_new_files(
+            folder, {rig_path.name: simulated_rig_text(resources, server.ports[CHASSIS])}
+        )
+    stop = threading.Event()
+    with stop_on_signals(stop):
+        print(json.dumps({"supply": server.resource("supply")}), flush=True)
+        tell(f"Simulating at speed {speed:g}. Use it with --rig {rig_path}; Ctrl+C ends it.")
+        server.serve_until(stop)
+    return Result({}, "")
+
+
+def _read_earlier_file(rig_path: Path) -> tuple[WorldSettings, dict[str, int]]:
+    rig = load_rig(rig_path).rig
+    if rig.simulator is None or rig.simulator.port is None:
+        raise InputError(
+            f"{rig_path} is another rig's, and nothing is overwritten. Give a new folder."
+        )
+    ports = {CHASSIS: rig.simulator.port}
+    for device, table in rig.visa_tables.items():
+        parsed = rname.parse_resource_name(table.resource or "")
+        if isinstance(parsed, rname.TCPIPSocket):
+            ports[device] = int(parsed.port)
+    return rig.simulator.world_settings(rig.channels), ports

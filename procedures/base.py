@@ -1,0 +1,243 @@
+"""What all procedures share: validation, instruments, the record, and the heater ending off."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pymeasure.experiment import Parameter, Procedure, Worker
+
+from ..analysis.errors import InputError
+from ..analysis.files.schema import StrictModel, suggest, validate
+from ..analysis.hooks import Hook
+from ..analysis.pipeline import analyze
+from ..analysis.runs import columns
+from ..analysis.runs.records import RunFiles, RunRecord, write_record
+from ..instruments.errors import HeaterNotOffError
+from .config.rig import Rig
+from .config.rig_file import SIMULATED, RigFile, load_rig
+from .corrections import Corrections, calibration_in_force, calibration_warnings
+from .errors import SafetyTrip, Stopped, describe_error
+from .operator import Operator
+from .parameters import PathParameter
+from .recording import Recording
+from .safety.interlocks import Interlock, rig_interlocks
+from .sample import Sample
+from .sampler import Sampler
+from .session import IN_BATH, Session, Setup
+
+log = logging.getLogger(__name__)
+
+
+class StepSettings(StrictModel):
+    """The keys of a plan's step. Validators find the Rig in `info.context`."""
+
+    @classmethod
+    def default(cls, key: str) -> Any:
+        return dict(zip(cls.key_names(), cls.model_fields.values(), strict=True))[key].default
+
+    def split(self) -> list[Self]:
+        """The runs that a plan makes of this step. Each gets a folder, and is resumed whole."""
+        return [self]
+
+    @property
+    def label(self) -> str:
+        """For the run's folder."""
+        raise NotImplementedError
+
+    @property
+    def first_setup(self) -> Setup:
+        raise NotImplementedError
+
+    @property
+    def highest_power_W(self) -> float:
+        return 0.0
+
+    @property
+    def estimated_s(self) -> float:
+        raise NotImplementedError
+
+    def as_step(self) -> dict[str, Any]:
+        return self.model_dump(by_alias=True)
+
+
+class RigProcedure(Procedure):
+    """A subclass gives `Settings`, a Parameter for each of its keys, and `conduct`.
+
+    All the work happens in execute(), because PyMeasure's Worker hangs if shutdown() raises.
+    """
+
+    plan_name: ClassVar[str]
+    Settings: ClassVar[type[StepSettings]]
+    EXTRA_COLUMNS: ClassVar[tuple[str, ...]] = ()
+    APPLIES_CALIBRATION: ClassVar[bool] = True
+
+    rig = PathParameter("Rig file", default="", description=f'Its path, or "{SIMULATED}"')
+    # In the header, so that a data file loads where its rig file is not.
+    channels = Parameter("Channels", default="", description="Filled in from the rig file")
+
+    operator: Operator | None = None
+    """Who is asked for steps done by hand. By default, whoever is at the terminal."""
+    hooks: Mapping[str, Hook] = {}
+    error: BaseException | None = None
+    """Why the run did not finish."""
+    latest: Sample | None = None
+    fraction_done = 0.0
+    session: Session | None = None
+    """Set by the plan runner, which then also does the analysis."""
+    earlier_attempt: RunFiles | None = None
+
+    def __init__(self, **parameters: Any) -> None:
+        known = ["rig", *self.Settings.key_names()]
+        for name in parameters.keys() - {*known, "channels"}:
+            raise TypeError(
+                f"{type(self).__name__} has no parameter {name!r}. {suggest(name, known)}"
+            )
+        super().__init__(**parameters)
+
+    def conduct(self, sampler: Sampler, settings: Any) -> None:
+        """The experiment. However it ends, the heater is then switched off."""
+        raise NotImplementedError
+
+    def interlocks(self, rig: Rig, settings: Any) -> list[Interlock]:
+        return rig_interlocks(rig)
+
+    @property
+    def DATA_COLUMNS(self) -> list[str]:
+        names = self.channels.split()
+        return [
+            columns.TIME,
+            columns.PHASE,
+            *map(columns.temperature, names),
+            *(columns.GAP, columns.SETPOINT, columns.VOLTAGE, columns.CURRENT, columns.POWER),
+            *self.EXTRA_COLUMNS,
+            *map(columns.raw_temperature, names),
+        ]
+
+    def parameter_objects(self) -> Any:
+        # Results() calls this just before it writes the header.
+        if self.rig and not self.channels:
+            self.channels = " ".join(self._validated()[0].rig.roles)
+        return super().parameter_objects()
+
+    def check_parameters(self) -> None:
+        """Worker() calls this, so a mistake is raised in the caller's thread."""
+        self._validated()
+
+    def execute(self) -> None:
+        worker = getattr(self.emit, "__self__", None)
+        if not isinstance(worker, Worker):
+            raise TypeError(f"Run {type(self).__name__} with a pymeasure.experiment.Worker.")
+        try:
+            self.error = self._run_and_record(worker)
+        except BaseException as error:
+            self.error = error
+        if self.error is not None and self.session is None:
+            log.error("%s", describe_error(self.error))  # a plain Worker would fail in silence
+        if isinstance(self.error, Stopped):
+            worker.stop()
+        elif self.error is not None:
+            raise self.error
+
+    def _validated(self) -> tuple[RigFile, StepSettings]:
+        name = type(self).__name__
+        if not self.rig:
+            raise InputError(f'{name}: rig is missing. Give a rig file, or "{SIMULATED}".')
+        rig_file = self.session.rig_file if self.session else load_rig(self.rig)
+        if self.channels and self.channels.split() != list(rig_file.rig.roles):
+            raise InputError(f"{name}: the rig's channels have changed. Make a new procedure.")
+        values = self.parameter_values()
+        given = {key: values[key] for key in self.Settings.key_names() if values[key] is not None}
+        return rig_file, validate(self.Settings, given, name, rig_file.rig)
+
+    def _run_and_record(self, worker: Any) -> BaseException | None:
+        rig_file, settings = self._validated()
+        record = RunRecord(
+            status="running",
+            procedure=self.plan_name,
+            settings=settings.as_step(),
+            simulated=rig_file.rig.simulator is not None,
+            rig=rig_file.rig.model_dump(mode="json", by_alias=True, exclude_none=True),
+        )
+        recording = Recording(
+            RunFiles(Path(worker.results.data_filename).absolute()), record, worker
+        )
+        error: BaseException | None = None
+        session = self.session
+        with ExitStack() as opened:
+            try:
+                session = session or opened.enter_context(
+                    closing(self._connect(rig_file, settings))
+                )
+                self._conduct_safely(session, recording, settings)
+            except BaseException as caught:
+                error = caught
+            now = session.bench.clock.utc_now() if session else datetime.now(UTC)
+            error = recording.finish(error, now)
+        if self.session is None and record.rows:
+            try:
+                analyze(recording.files.record, self.hooks)
+            except Exception as failure:
+                log.warning("The data is safe, but its analysis failed: %s", failure)
+        return error
+
+    def _connect(self, rig_file: RigFile, settings: StepSettings) -> Session:
+        return Session(
+            rig_file,
+            calibration_in_force(rig_file) if self.APPLIES_CALIBRATION else None,
+            with_bath=settings.first_setup == IN_BATH,
+            highest_power_W=settings.highest_power_W,
+            operator=self.operator,
+        )
+
+    def _conduct_safely(
+        self, session: Session, recording: Recording, settings: StepSettings
+    ) -> None:
+        record = recording.record
+        record.started_utc = session.bench.clock.utc_now()
+        record.instruments = session.bench.descriptions
+        calibration = session.calibration if self.APPLIES_CALIBRATION else None
+        if calibration:
+            write_record(recording.files.calibration, calibration)
+            record.calibrated = True
+            for warning in calibration_warnings(calibration, session.rig, record.started_utc):
+                recording.warn(warning)
+        recording.save()
+        sampler = Sampler(
+            session,
+            recording,
+            self.interlocks(session.rig, settings),
+            Corrections(calibration),
+            self.should_stop,
+            lambda sample: self._show_progress(sample, settings),
+        )
+        error: BaseException | None = None
+        try:
+            sampler.arrange(settings.first_setup)
+            self.conduct(sampler, settings)
+        except BaseException as caught:
+            error = caught
+        try:
+            record.heater_off_confirmed = False
+            sampler.heater_off()
+            record.heater_off_confirmed = True
+        except HeaterNotOffError as failure:
+            alarm = f"THE HEATER MAY STILL BE ON. Switch the supply off by hand. {failure}"
+            kind = SafetyTrip if isinstance(error, SafetyTrip) else HeaterNotOffError
+            error = kind(f"{alarm} Before that: {describe_error(error)}" if error else alarm)
+        sampler.stop_scanning()
+        if error is not None:
+            raise error
+
+    def _show_progress(self, sample: Sample, settings: StepSettings) -> None:
+        before = self.latest
+        self.latest = sample
+        if sample.phase == columns.COOLING:
+            return  # nobody can say how long it will take
+        percent = int(100 * self.fraction_done)
+        step_s = sample.time_s - (before.time_s if before else 0.0)
+        self.fraction_done = min(self.fraction_done + step_s / settings.estimated_s, 1.0)
+        if int(100 * self.fraction_done) != percent:
+            self.emit("progress", 100 * self.fraction_done)

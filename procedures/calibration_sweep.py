@@ -1,0 +1,253 @@
+"""Calibrating all thermocouples together in a bath."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, ValidationInfo, model_validator
+from pymeasure.experiment import FloatParameter, ListParameter, Parameter
+
+from ..analysis.calibration import CalibrationPoint, fit_calibration
+from ..analysis.errors import InputError
+from ..analysis.files.schema import Positive
+from ..analysis.runs import columns
+from ..analysis.runs.records import read_run_record, write_record
+from ..instruments.errors import InstrumentError
+from .base import RigProcedure, StepSettings
+from .config.fields import Duration, duration_field, format_duration
+from .config.rig import Rig
+from .errors import RunFailed
+from .operator import Question, read_number
+from .parameters import NumberListParameter
+from .safety.interlocks import Interlock, OverTemperature
+from .sample import Sample
+from .sampler import Sampler
+from .session import IN_BATH, Setup
+from .trend import Trend
+
+# A bath that is still this far from its set point has not arrived, however still it is.
+NEAR_SETPOINT_K = 3.0
+OVERSHOOT_LIMIT_K = 10.0
+# A reference this far from the thermocouples is mistyped, or in the wrong unit.
+PLAUSIBLE_ERROR_K = 3.0
+TYPING_ATTEMPTS = 3
+TYPICAL_APPROACH_S = 1200.0
+
+
+def _within_bath_range(point_degC: float, info: ValidationInfo) -> float:
+    assert isinstance(info.context, Rig)
+    bath = info.context.bath
+    if not bath.min_degC <= point_degC <= bath.max_degC:
+        raise ValueError(
+            f"{point_degC:g} °C is outside the rig's bath.min_degC and bath.max_degC. "
+            f"Give {bath.min_degC:g} to {bath.max_degC:g} °C."
+        )
+    return point_degC
+
+
+class SweepSettings(StepSettings):
+    points_degC: list[Annotated[float, AfterValidator(_within_bath_range)]] = [
+        0,
+        20,
+        30,
+        50,
+        70,
+        90,
+        100,
+    ]
+    degree: Literal[1, 2, 3] = 1
+    stable_within_K: Positive = 0.05
+    stable_for_s: Duration = duration_field("stable_for", "5 min")
+    average_for_s: Duration = duration_field("average_for", "2 min")
+    time_limit_s: Duration = duration_field("time_limit", "2 h")
+
+    @model_validator(mode="after")
+    def _can_succeed(self) -> Self:
+        if len(set(self.points_degC)) <= self.degree:
+            raise ValueError(
+                f"points_degC: a fit of degree {self.degree} takes at least {self.degree + 1} "
+                "different points. Add some."
+            )
+        if self.time_limit_s <= self.stable_for_s:
+            raise ValueError("time_limit: it must be longer than stable_for. Lengthen it.")
+        return self
+
+    @property
+    def label(self) -> str:
+        return "calibration"
+
+    @property
+    def first_setup(self) -> Setup:
+        return IN_BATH
+
+    @property
+    def estimated_s(self) -> float:
+        return len(self.points_degC) * (TYPICAL_APPROACH_S + self.stable_for_s + self.average_for_s)
+
+
+_default = SweepSettings.default
+
+
+class CalibrationSweep(RigProcedure):
+    """At each point: wait for a stable bath, then average. Then fit each channel."""
+
+    plan_name = "calibration_sweep"
+    Settings = SweepSettings
+    EXTRA_COLUMNS = (columns.BATH_SETPOINT, columns.REFERENCE)
+    APPLIES_CALIBRATION = False
+
+    points_degC = NumberListParameter("Points", units="degC", default=_default("points_degC"))
+    degree = ListParameter("Degree of the fit", choices=[1, 2, 3], default=_default("degree"))
+    stable_within_K = FloatParameter(
+        "Stable within", units="K", default=_default("stable_within_K")
+    )
+    stable_for = Parameter("Stable for", default=_default("stable_for"))
+    average_for = Parameter("Average for", default=_default("average_for"))
+    time_limit = Parameter("Time limit of each point", default=_default("time_limit"))
+
+    def interlocks(self, rig: Rig, settings: SweepSettings) -> list[Interlock]:
+        # The sensors are off the rig, so the bath's limit is the one that means something.
+        return [OverTemperature(dict.fromkeys(rig.roles, rig.bath.max_degC + OVERSHOOT_LIMIT_K))]
+
+    def conduct(self, sampler: Sampler, settings: SweepSettings) -> None:
+        recording = sampler.recording
+        points = recording.record.calibration_points
+        if self.earlier_attempt is not None:
+            points += read_run_record(self.earlier_attempt.record).calibration_points
+            recording.note(
+                f"{len(points)} points are carried over from {self.earlier_attempt.name}."
+            )
+        sampler.reference = sampler.session.bench.reference
+        try:
+            for setpoint_degC in settings.points_degC[len(points) :]:
+                points.append(_PointTaker(sampler, settings, setpoint_degC).take())
+                recording.note(f"Point {len(points)} taken at {points[-1].reference_degC:.3f} °C.")
+                recording.save()
+        finally:
+            _park_bath(sampler)
+        _fit_and_store(sampler, points, settings.degree)
+
+
+def _channels_in_bath(rig: Rig) -> list[str]:
+    return [name for name, channel in rig.channels.items() if channel.role != "room"]
+
+
+class _PointTaker:
+    def __init__(self, sampler: Sampler, settings: SweepSettings, setpoint_degC: float) -> None:
+        self._sampler, self._settings, self._setpoint_degC = sampler, settings, setpoint_degC
+        self._bench = sampler.session.bench
+        self._channels = _channels_in_bath(sampler.rig)
+        self._trends = [Trend(settings.stable_for_s) for _ in range(2 if sampler.reference else 1)]
+
+    def take(self) -> CalibrationPoint:
+        self._set_bath()
+        deadline_s = self._sampler.time_s + self._settings.time_limit_s
+        while True:
+            settled = self._wait_until_stable(deadline_s)
+            typed_degC = None if self._sampler.reference else self._ask_reference(settled)
+            samples = list(self._sampler.watch(columns.AVERAGING, self._settings.average_for_s))
+            # If the bath moved meanwhile, the average is of no use.
+            if all([self._is_stable(sample) for sample in samples]):  # noqa: C419
+                return self._average(samples, typed_degC)
+
+    def _set_bath(self) -> None:
+        setpoint_degC = self._setpoint_degC
+        if self._bench.bath:
+            self._bench.bath.go_to(setpoint_degC)
+        else:
+            self._sampler.ask(
+                Question(f"Set the bath to {setpoint_degC:g} °C.", f"{setpoint_degC:g}")
+            )
+            self._bench.environment.arranged(None, setpoint_degC)
+        self._sampler.extra_columns[columns.BATH_SETPOINT] = setpoint_degC
+
+    def _block_degC(self, sample: Sample) -> float:
+        return statistics.median(sample.valid_degC(self._channels) or [math.nan])
+
+    def _is_stable(self, sample: Sample) -> bool:
+        values_degC = (self._block_degC(sample), sample.reference_degC)
+        for trend, value_degC in zip(self._trends, values_degC, strict=False):
+            trend.add(sample.time_s, value_degC)
+        return all(
+            trend.spread_K <= self._settings.stable_within_K
+            and abs(value_degC - self._setpoint_degC) <= NEAR_SETPOINT_K
+            for trend, value_degC in zip(self._trends, values_degC, strict=False)
+        )
+
+    def _wait_until_stable(self, deadline_s: float) -> Sample:
+        sampler, settings = self._sampler, self._settings
+        for sample in sampler.watch(columns.SETTLING, deadline_s - sampler.time_s):
+            if self._is_stable(sample) and sample.time_s < deadline_s:
+                return sample
+        reference = (
+            f" and the reference {sample.reference_degC:.2f} °C" if sampler.reference else ""
+        )
+        raise RunFailed(
+            f"The bath was not stable at {self._setpoint_degC:g} °C within the time_limit of "
+            f"{format_duration(settings.time_limit_s)}. The thermocouples read "
+            f"{self._block_degC(sample):.2f} °C{reference}, and varied by "
+            f"{max(trend.spread_K for trend in self._trends):.3f} K where stable_within_K is "
+            f"{settings.stable_within_K:g}."
+        )
+
+    def _ask_reference(self, sample: Sample) -> float:
+        text = "The bath is stable. What does the reference read, in °C?"
+        block_degC = self._block_degC(sample)
+        for _ in range(TYPING_ATTEMPTS):
+            typed_degC = read_number(self._sampler.ask(Question(text, None)))
+            if typed_degC is not None and abs(typed_degC - block_degC) <= PLAUSIBLE_ERROR_K:
+                return typed_degC
+            text = f"The thermocouples read {block_degC:.1f} °C. Read the reference again, in °C."
+        raise RunFailed(f"The typed reference is far from the thermocouples' {block_degC:.1f} °C.")
+
+    def _average(self, samples: Sequence[Sample], typed_degC: float | None) -> CalibrationPoint:
+        readings = {
+            name: [value for sample in samples for value in sample.valid_degC([name])]
+            for name in self._channels
+        }
+        reference_degC = typed_degC
+        if reference_degC is None:
+            reference_degC = statistics.fmean(sample.reference_degC for sample in samples)
+        return CalibrationPoint(
+            setpoint_degC=self._setpoint_degC,
+            reference_degC=reference_degC,
+            readings_degC={n: statistics.fmean(v) if v else None for n, v in readings.items()},
+            scatter_K={n: statistics.stdev(v) if len(v) > 1 else None for n, v in readings.items()},
+            samples=len(samples),
+            taken_utc=self._bench.clock.utc_now(),
+        )
+
+
+def _park_bath(sampler: Sampler) -> None:
+    bath = sampler.session.bench.bath
+    if bath is None:
+        sampler.recording.note("The bath is set by hand: remember to turn it down.")
+        return
+    try:
+        bath.park()
+    except InstrumentError as error:
+        sampler.recording.warn(f"The bath may still be hot. Turn it down by hand. {error}")
+
+
+def _fit_and_store(sampler: Sampler, points: Sequence[CalibrationPoint], degree: int) -> None:
+    session, recording, rig = sampler.session, sampler.recording, sampler.rig
+    source = {"visa": "reference", "bath": "bath"}.get(rig.reference.driver)
+    try:
+        calibration, left_out = fit_calibration(
+            points,
+            {name: rig.wiring[name] for name in _channels_in_bath(rig)},
+            degree,
+            reference=session.bench.descriptions[source]["identity"] if source else "typed in",
+            simulated=recording.record.simulated,
+            created_utc=session.bench.clock.utc_now(),
+        )
+    except InputError as error:
+        raise RunFailed(str(error)) from None
+    for name, cause in left_out.items():
+        recording.warn(f"{name} is not calibrated: {cause}.")
+    write_record(recording.files.calibration, calibration)
+    recording.note(
+        "To apply this calibration in other plans, put this under [calibration] in the rig file: "
+        f'file = "{recording.files.calibration.as_posix()}"'
+    )

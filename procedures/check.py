@@ -1,0 +1,99 @@
+"""A look at every instrument and channel, with the heater off."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+from ..analysis.calibration import Calibration
+from ..instruments.errors import InstrumentError
+from .bench import Bench
+from .config.rig import Rig
+from .config.rig_file import load_rig
+from .corrections import Corrections, calibration_in_force, calibration_warnings
+from .plan import Plan, load_plan
+from .session import require_power
+
+# The simulated rig takes about this long to cool to within 0.2 K.
+TYPICAL_COOLING_S = 4.5 * 3600
+
+
+@dataclass
+class Estimate:
+    runs: int
+    total_s: float
+    cooling_s: float
+    setup_changes: int
+
+
+@dataclass
+class CheckResult:
+    simulated: bool
+    roles: dict[str, str]
+    estimate: Estimate | None
+    calibration: str | None = None
+    instruments: dict[str, str] = field(default_factory=dict)
+    readings_degC: dict[str, float] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def check_rig(rig_source: Path | str, plan_path: Path | None = None) -> CheckResult:
+    rig_file = load_rig(rig_source)
+    rig = rig_file.rig
+    plan = load_plan(plan_path, rig) if plan_path else None
+    calibration = calibration_in_force(rig_file)
+    result = CheckResult(
+        rig.simulator is not None, dict(rig.roles), estimate(plan) if plan else None
+    )
+    with closing(Bench(rig_file)) as bench:
+        failures = bench.connect(with_bath=plan is None or plan.uses_bath)
+        result.problems += map(str, failures.values())
+        result.instruments = {name: found["identity"] for name, found in bench.descriptions.items()}
+        try:
+            if plan and "supply" not in failures:
+                require_power(bench, rig_file, plan.highest_power_W)
+            _read_once(bench, rig, calibration, result)
+        except InstrumentError as error:
+            result.problems.append(str(error))
+        if calibration:
+            result.calibration = f"made {calibration.created_utc:%Y-%m-%d}"
+            result.warnings += calibration_warnings(calibration, rig, bench.clock.utc_now())
+    return result
+
+
+def estimate(plan: Plan) -> Estimate:
+    settings = [run.settings for run in plan.runs]
+    cooling_s = TYPICAL_COOLING_S * max(sum(each.highest_power_W > 0 for each in settings) - 1, 0)
+    return Estimate(
+        runs=len(settings),
+        total_s=sum(each.estimated_s for each in settings) + cooling_s,
+        cooling_s=cooling_s,
+        setup_changes=sum(a.first_setup != b.first_setup for a, b in pairwise(settings)),
+    )
+
+
+def _read_once(
+    bench: Bench, rig: Rig, calibration: Calibration | None, result: CheckResult
+) -> None:
+    if "thermocouples" in result.instruments:
+        source = bench.thermocouples
+        source.start()
+        for _ in range(math.ceil(5 + source.interval_s)):
+            if len(scans := source.read(1.0)):
+                break
+        else:
+            raise InstrumentError("The thermocouples delivered no reading.")
+        raw_degC = dict(zip(rig.channels, scans[-1].tolist(), strict=True))
+        result.readings_degC = Corrections(calibration).apply(raw_degC)
+        for name, value_degC in result.readings_degC.items():
+            if math.isnan(value_degC):
+                result.problems.append(
+                    f"{name} is open. Check the wires at {rig.channels[name].input}."
+                )
+    if rig.room_thermometer and bench.room_thermometer and "room thermometer" in result.instruments:
+        result.readings_degC[rig.room_thermometer.name] = bench.room_thermometer.temperature_degC()
+    for name, thermometer in (("bath", bench.bath), ("reference", bench.reference)):
+        if thermometer and name in result.instruments:
+            result.instruments[name] += f"; reads {thermometer.temperature_degC():.2f} °C"

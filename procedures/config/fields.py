@@ -1,0 +1,81 @@
+"""Field types shared by rig and plan files."""
+
+import math
+import re
+from typing import Annotated, Any
+
+import pint
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
+from pymeasure.units import ureg
+
+from ...analysis.plates.balance import EnergyBalance
+from ...analysis.report.summary import LAST_COLUMN, LEADING_COLUMNS
+
+LONGEST_DURATION_S = 3650 * 86400.0
+_TERM = r"\s*(\d+(?:\.\d*)?(?:e[-+]?\d+)?|\.\d+)\s*([a-z]{1,20})\s*"
+_EXAMPLE = 'Give a number and a unit of time in quotes, such as "90 s", "20 min" or "6 h".'
+_RESERVED_NAMES = {*LEADING_COLUMNS, LAST_COLUMN, *EnergyBalance._fields, "Reference", "time_s"}
+
+
+def parse_duration_s(text: object) -> float:
+    """
+    >>> parse_duration_s("1 h 30 min")
+    5400.0
+    """
+    if not isinstance(text, str) or not re.fullmatch(f"(?:{_TERM}){{1,4}}", text.lower()):
+        raise ValueError(f"{text!r} is not a duration. {_EXAMPLE}")
+    try:
+        terms = re.findall(_TERM, text.lower())
+        total_s = sum(float(number) * ureg.Quantity(1, unit).m_as("s") for number, unit in terms)
+    except (pint.PintError, ValueError):
+        raise ValueError(f"the unit in {text!r} is not one of time. {_EXAMPLE}") from None
+    if total_s > LONGEST_DURATION_S:
+        raise ValueError(f"{text!r} is over ten years. Give a shorter time.")
+    return float(total_s)
+
+
+def format_duration(duration_s: float) -> str:
+    """In the largest unit that keeps it whole.
+
+    >>> format_duration(21600), format_duration(90)
+    ('6 h', '90 s')
+    """
+    for unit, unit_s in (("d", 86400), ("h", 3600), ("min", 60)):
+        if duration_s >= unit_s and duration_s % unit_s == 0:
+            return f"{duration_s / unit_s:.0f} {unit}"
+    return f"{duration_s:.12g} s"
+
+
+def format_roughly(duration_s: float) -> str:
+    if duration_s >= 5400:
+        return f"{duration_s / 3600:.1f} h"
+    return f"{duration_s / 60:.0f} min" if duration_s >= 120 else f"{math.ceil(duration_s)} s"
+
+
+def duration_field(key: str, default: str) -> Any:
+    """In the file it is `key`, with any unit of time; in Python it is seconds."""
+    return Field(default, alias=key)
+
+
+def _above_zero(duration_s: float) -> float:
+    if duration_s <= 0:
+        raise ValueError("it is zero. Give a longer time.")
+    return duration_s
+
+
+def _channel_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}", name) or name in _RESERVED_NAMES:
+        raise ValueError(
+            f"{name!r} cannot name a channel. Use up to 32 letters a to z, digits and underscores, "
+            "and not the name of a column of summary.csv."
+        )
+    return name
+
+
+DurationOrZero = Annotated[
+    float, BeforeValidator(parse_duration_s), PlainSerializer(format_duration)
+]
+Duration = Annotated[DurationOrZero, AfterValidator(_above_zero)]
+ChannelName = Annotated[str, AfterValidator(_channel_name)]
+Celsius = Annotated[float, Field(gt=-273.15)]
+OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list) else [given])

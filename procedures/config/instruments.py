@@ -1,0 +1,143 @@
+"""The instrument tables of rig.toml."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+from pyvisa import rname
+
+from ...analysis.files.schema import NonNegative, Positive, StrictModel, suggest
+from ...analysis.plates.rig import Role
+from ...instruments.ni9212 import CONVERSION_S
+from ...instruments.supplies.visa_supply import SUPPLY_DRIVERS
+from ...instruments.visa import VisaAddress
+from .fields import Celsius, ChannelName, Duration, duration_field
+
+ThermocoupleType = Literal["T", "K", "J", "E", "N"]
+TimingMode = Literal[
+    "high_resolution", "best_50_hz_rejection", "best_60_hz_rejection", "high_speed"
+]
+# Interlocks act once a sample, so samples may not be further apart than this.
+LONGEST_INTERVAL_S = 30.0
+
+
+class DaqConfig(StrictModel):
+    driver: Literal["ni9212"] = "ni9212"
+    thermocouple_type: ThermocoupleType = "T"
+    timing_mode: TimingMode = "high_resolution"
+    sample_interval_s: Duration = duration_field("sample_interval", "1 s")
+
+    @model_validator(mode="after")
+    def _interval_suits_the_module(self) -> Self:
+        shortest_s = CONVERSION_S[self.timing_mode]
+        if not shortest_s <= self.sample_interval_s <= LONGEST_INTERVAL_S:
+            raise ValueError(
+                f"sample_interval is {self.sample_interval_s:g} s. With timing_mode "
+                f"{self.timing_mode}, give {shortest_s:g} s to {LONGEST_INTERVAL_S:g} s."
+            )
+        return self
+
+
+class ChannelConfig(StrictModel):
+    input: str
+    role: Role = "other"
+    thermocouple_type: ThermocoupleType | None = None
+    max_degC: Celsius | None = None
+
+    @field_validator("input")
+    @classmethod
+    def _is_an_input(cls, name: str) -> str:
+        if not re.fullmatch(r"[\w-]+/ai[0-7]", name):
+            raise ValueError(
+                f"{name!r} is not an input of an NI-9212. Give the module's name in NI MAX and "
+                'ai0 to ai7, such as "cDAQ1Mod1/ai0".'
+            )
+        return name
+
+
+class VisaConfig(StrictModel):
+    resource: str | None = None
+    timeout_s: Duration = duration_field("timeout", "2 s")
+    baud_rate: Annotated[int, Field(gt=0)] | None = None
+    stop_bits: Literal[1, 2] | None = None
+    read_termination: str | None = None
+    write_termination: str | None = None
+    on_connect: list[str] = []
+
+    @property
+    def uses_visa(self) -> bool:
+        return True
+
+    @model_validator(mode="after")
+    def _has_a_resource(self) -> Self:
+        if not self.uses_visa:
+            return self
+        example = 'Give a VISA address, such as "ASRL3::INSTR" for COM3.'
+        if not self.resource:
+            raise ValueError(f"resource is missing. {example}")
+        if "::" in self.resource:  # anything else may be an alias set in NI MAX
+            try:
+                rname.parse_resource_name(self.resource)
+            except rname.InvalidResourceName:
+                raise ValueError(f"resource is {self.resource!r}. {example}") from None
+        return self
+
+    def address(self, library: Any) -> VisaAddress:
+        names = {"baud_rate", "stop_bits", "read_termination", "write_termination"}
+        options = self.model_dump(include=names, exclude_none=True)
+        return VisaAddress(
+            self.resource or "", library, self.timeout_s, options, tuple(self.on_connect)
+        )
+
+
+class SupplyConfig(VisaConfig):
+    driver: str = "scpi"
+    channel: Annotated[int, Field(ge=1)] | None = None
+    channel_list: bool = False
+    max_voltage_V: Positive
+    max_current_A: Positive
+
+    @field_validator("driver")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if name not in SUPPLY_DRIVERS:
+            raise ValueError(f"there is no driver {name!r}. {suggest(name, SUPPLY_DRIVERS)}")
+        return name
+
+    @model_validator(mode="after")
+    def _list_has_a_channel(self) -> Self:
+        if self.channel_list and self.channel is None:
+            raise ValueError("channel_list needs a channel. Add channel = 1.")
+        return self
+
+
+class HeaterConfig(StrictModel):
+    resistance_ohm: Positive
+    lead_resistance_ohm: NonNegative = 0.0
+
+
+class BathConfig(VisaConfig):
+    driver: Literal["manual", "fluke", "julabo"] = "manual"
+    min_degC: Celsius = 0.0
+    max_degC: Celsius = 100.0
+
+    @property
+    def uses_visa(self) -> bool:
+        return self.driver != "manual"
+
+
+class ThermometerConfig(VisaConfig):
+    query: str = "MEAS:TEMP?"
+    identity_query: str = "*IDN?"
+
+
+class RoomThermometerConfig(ThermometerConfig):
+    name: ChannelName = "room"
+
+
+class ReferenceConfig(ThermometerConfig):
+    driver: Literal["typed", "bath", "visa"] = "typed"
+
+    @property
+    def uses_visa(self) -> bool:
+        return self.driver == "visa"

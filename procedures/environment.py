@@ -1,0 +1,69 @@
+"""The only place that knows whether a rig is real or simulated."""
+
+from collections.abc import Callable
+from typing import Any
+
+import nidaqmx
+
+from ..instruments.clock import SystemClock
+from ..instruments.protocols import Clock
+from ..instruments.simulation import daqmx
+from ..instruments.simulation.in_process import InProcessSimulator
+from ..instruments.simulation.remote import RemoteSimulator
+from ..instruments.simulation.supply import SIMULATED_MARK
+from .config.rig import Rig
+from .operator import Operator, Question, TerminalOperator
+
+
+class Environment:
+    """The real laboratory."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.clock: Clock = SystemClock()
+        self.visa_library: Any = rig.visa_library
+        self.operator: Operator = TerminalOperator(rig.operator.wait_s)
+
+    def create_task(self) -> Any:
+        return nidaqmx.Task()
+
+    def may_drive(self, supply_identity: str) -> bool:
+        return True
+
+    def arranged(self, gap_mm: float | None, bath_degC: float | None = None) -> None:
+        """The operator has set this gap, or with None has put the sensors in the bath."""
+
+    def close(self) -> None:
+        """Release whatever was opened."""
+
+
+class SimulatedEnvironment(Environment):
+    def __init__(self, rig: Rig, simulator: InProcessSimulator | RemoteSimulator) -> None:
+        super().__init__(rig)
+        self.clock = self._simulator = simulator
+        self.visa_library = simulator.visa_library
+        self._roles = {channel.input: channel.role for channel in rig.channels.values()}
+        if rig.simulator and rig.simulator.operator:
+            self.operator = self
+
+    def create_task(self) -> Any:
+        return daqmx.create_task(daqmx.StandInInterpreter(self._simulator, self._roles))
+
+    def may_drive(self, supply_identity: str) -> bool:
+        return SIMULATED_MARK in supply_identity
+
+    def arranged(self, gap_mm: float | None, bath_degC: float | None = None) -> None:
+        self._simulator.arrange(gap_mm, bath_degC)
+
+    def ask(self, question: Question, cancelled: Callable[[], bool]) -> str:
+        return question.expected or f"{self._simulator.reference_degC():.3f}"
+
+    def close(self) -> None:
+        self._simulator.close()
+
+
+def open_environment(rig: Rig) -> Environment:
+    if rig.simulator is None:
+        return Environment(rig)
+    if rig.simulator.port is not None:
+        return SimulatedEnvironment(rig, RemoteSimulator(rig.simulator.port))
+    return SimulatedEnvironment(rig, InProcessSimulator(rig.simulator.world_settings(rig.channels)))

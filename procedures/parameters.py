@@ -1,0 +1,36 @@
+"""PyMeasure Parameters that it lacks."""
+
+import re
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from pymeasure.experiment import Parameter
+
+
+class NumberListParameter(Parameter):
+    """One number or any number of them. As text: "6.8, 11.2, 15.6 W"."""
+
+    def __init__(self, name: str, units: str, **kwargs: Any) -> None:
+        self.units = units
+        super().__init__(name, **kwargs)
+
+    def convert(self, value: Any) -> list[float]:
+        if not isinstance(value, str):
+            return [float(number) for number in np.atleast_1d(value)]
+        if re.search(r"\d,\d", value):
+            raise ValueError(
+                f"{self.name}: {value!r} is ambiguous. Use a decimal point, "
+                "and a space after each comma."
+            )
+        return [float(part) for part in value.removesuffix(self.units).replace(",", " ").split()]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{number:.12g}" for number in self._value or []) + f" {self.units}"
+
+
+class PathParameter(Parameter):
+    """Forward slashes, since PyMeasure doubles each backslash in the header."""
+
+    def convert(self, value: Any) -> str:
+        return PurePath(value).as_posix() if value else ""

@@ -1,0 +1,105 @@
+"""Plan files: a list of steps, checked against a rig and split into runs."""
+
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from ..analysis.errors import InputError
+from ..analysis.files.schema import (
+    StrictModel,
+    parse_toml,
+    require_known_version,
+    suggest,
+    validate,
+)
+from ..analysis.files.text import read_text
+from ..analysis.hooks import Hook, load_hook
+from .base import RigProcedure, StepSettings
+from .calibration_sweep import CalibrationSweep
+from .config.rig import Rig
+from .power_step import PowerStep, SeparationRun
+from .session import IN_BATH
+
+FORMAT_VERSION = 1
+ENTRY_POINT_GROUP = "thermorig.procedures"
+BUILT_IN: dict[str, type[RigProcedure]] = {
+    each.plan_name: each for each in (PowerStep, SeparationRun, CalibrationSweep)
+}
+
+
+class _PlanFile(StrictModel):
+    format_version: Literal[1] = 1
+    hooks: list[str] = []
+    step: Annotated[list[dict[str, Any]], Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class PlannedRun:
+    name: str
+    procedure: type[RigProcedure]
+    settings: StepSettings
+
+
+@dataclass(frozen=True)
+class Plan:
+    path: Path
+    text: str
+    runs: list[PlannedRun]
+    hooks: dict[str, Hook]
+
+    @property
+    def uses_bath(self) -> bool:
+        return any(run.settings.first_setup == IN_BATH for run in self.runs)
+
+    @property
+    def highest_power_W(self) -> float:
+        return max((run.settings.highest_power_W for run in self.runs), default=0.0)
+
+
+def load_plan(path: Path, rig: Rig) -> Plan:
+    return parse_plan(read_text(path), path, rig)
+
+
+def parse_plan(text: str, path: Path, rig: Rig) -> Plan:
+    document = parse_toml(text, path)
+    require_known_version(document, FORMAT_VERSION, path)
+    if not isinstance(document.get("step", []), list) or not document:
+        raise InputError(f"{path}: step is missing or not a list. Begin each step with [[step]].")
+    plan_file = validate(_PlanFile, document, path)
+    parts: list[tuple[type[RigProcedure], StepSettings]] = []
+    mistakes, hooks = [], {}
+    for number, step in enumerate(plan_file.step, start=1):
+        where, keys = f"{path}, step {number}", dict(step)
+        try:
+            procedure = _find_procedure(keys.pop("procedure", None), where)
+            settings = validate(procedure.Settings, keys, where, rig)
+            parts += [(procedure, part) for part in settings.split()]
+        except InputError as error:
+            mistakes.append(str(error))
+    for reference in plan_file.hooks:
+        try:
+            hooks[reference] = load_hook(reference, path.parent)
+        except InputError as error:
+            mistakes.append(f"{path}: hooks: {error}")
+    if mistakes:
+        raise InputError("\n".join(mistakes))
+    digits = max(2, len(str(len(parts))))
+    runs = [
+        PlannedRun(f"{number:0{digits}}_{settings.label}", procedure, settings)
+        for number, (procedure, settings) in enumerate(parts, start=1)
+    ]
+    return Plan(path, text, runs, hooks)
+
+
+def _find_procedure(name: object, where: str) -> type[RigProcedure]:
+    if isinstance(name, str) and name in BUILT_IN:
+        return BUILT_IN[name]
+    installed = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+    if isinstance(name, str) and name in installed:
+        procedure: type[RigProcedure] = installed[name].load()
+        return procedure
+    problem = "is missing" if name is None else f"is {name!r}, which is unknown"
+    raise InputError(f"{where}: procedure {problem}. {suggest(str(name), [*BUILT_IN, *installed])}")

@@ -1,0 +1,173 @@
+"""Heating at constant power: at one gap, or at several."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo
+from pymeasure.experiment import BooleanParameter, FloatParameter, ListParameter, Parameter
+
+from ..analysis.files.schema import Positive
+from ..analysis.runs import columns
+from .base import RigProcedure, StepSettings
+from .config.fields import Duration, DurationOrZero, OneOrMore, duration_field, format_duration
+from .config.rig import Rig
+from .cooling import cool_down, remember_cold_rig
+from .parameters import NumberListParameter
+from .sampler import Sampler
+from .trend import Trend
+
+# Less of a change than this, and the heat has not reached the plate yet.
+ARRIVED_K = 0.2
+
+
+def _within_limits(power_W: float, info: ValidationInfo) -> float:
+    rig = info.context
+    assert isinstance(rig, Rig)
+    if power_W > rig.limits.max_power_W:
+        raise ValueError(
+            f"{power_W:g} W is above the rig's limits.max_power_W. "
+            f"Give {rig.limits.max_power_W:g} W or less."
+        )
+    if power_W > rig.circuit.max_power_W:
+        volts, amperes = rig.circuit.nominal_drive(power_W)
+        raise ValueError(
+            f"{power_W:g} W takes {volts:.1f} V and {amperes:.2f} A, too much for the rig's "
+            "supply.max_voltage_V or supply.max_current_A. "
+            f"Give under {rig.circuit.max_power_W:.1f} W."
+        )
+    return power_W
+
+
+Power = Annotated[Positive, AfterValidator(_within_limits)]
+Gap = Annotated[float, Field(ge=0.01, le=1000)]
+
+
+class _HeatingSettings(StepSettings):
+    power_W: Annotated[list[Power], Field(min_length=1), OneOrMore] = [6.8, 11.2, 15.6]
+    duration_s: Duration = duration_field("duration", "6 h")
+    baseline_s: DurationOrZero = duration_field("baseline", "1 min")
+    staircase: bool = False
+    until: Literal["duration", "steady"] = "duration"
+    steady_drift_K_h: Positive = 0.2
+    steady_window_s: Duration = duration_field("steady_window", "30 min")
+    cool_within_K: Positive = 0.2
+    cooling_limit_s: Duration = duration_field("cooling_limit", "12 h")
+
+    @property
+    def gaps_mm(self) -> list[float]:
+        raise NotImplementedError
+
+    @property
+    def heatings(self) -> list[list[float]]:
+        """The powers of each stretch that starts from cold."""
+        return [self.power_W] if self.staircase else [[power_W] for power_W in self.power_W]
+
+    @property
+    def label(self) -> str:
+        powers = f"{self.power_W[0]:g}W" if len(self.power_W) == 1 else "staircase"
+        return f"{self.first_setup:g}mm_{powers}"
+
+    @property
+    def first_setup(self) -> float:
+        return self.gaps_mm[0]
+
+    @property
+    def highest_power_W(self) -> float:
+        return max(self.power_W)
+
+    @property
+    def estimated_s(self) -> float:
+        at_one_gap_s = len(self.heatings) * self.baseline_s + len(self.power_W) * self.duration_s
+        return len(self.gaps_mm) * at_one_gap_s
+
+
+class PowerStepSettings(_HeatingSettings):
+    gap_mm: Gap
+
+    @property
+    def gaps_mm(self) -> list[float]:
+        return [self.gap_mm]
+
+    def split(self) -> list[Self]:
+        return [self.model_copy(update={"power_W": powers_W}) for powers_W in self.heatings]
+
+
+class SeparationRunSettings(_HeatingSettings):
+    gap_mm: Annotated[list[Gap], Field(min_length=1), OneOrMore]
+
+    @property
+    def gaps_mm(self) -> list[float]:
+        return self.gap_mm
+
+    def split(self) -> list[Self]:
+        return [
+            self.model_copy(update={"gap_mm": [gap_mm], "power_W": powers_W})
+            for gap_mm in self.gap_mm
+            for powers_W in self.heatings
+        ]
+
+
+_default = _HeatingSettings.default
+
+
+class _Heating(RigProcedure):
+    power_W = NumberListParameter("Powers", units="W", default=_default("power_W"))
+    duration = Parameter("Duration of each power", default=_default("duration"))
+    baseline = Parameter("Baseline", default=_default("baseline"))
+    staircase = BooleanParameter("Staircase", default=_default("staircase"))
+    until = ListParameter("Heat until", choices=["duration", "steady"], default=_default("until"))
+    steady_drift_K_h = FloatParameter(
+        "Steady drift", units="K/h", default=_default("steady_drift_K_h")
+    )
+    steady_window = Parameter("Steady window", default=_default("steady_window"))
+    cool_within_K = FloatParameter("Cool to within", units="K", default=_default("cool_within_K"))
+    cooling_limit = Parameter("Cooling limit", default=_default("cooling_limit"))
+
+    def conduct(self, sampler: Sampler, settings: _HeatingSettings) -> None:
+        for gap_mm in settings.gaps_mm:
+            sampler.arrange(gap_mm)
+            for powers_W in settings.heatings:
+                cool_down(sampler, settings.cool_within_K, settings.cooling_limit_s)
+                sampler.log(columns.BASELINE, settings.baseline_s)
+                assert sampler.latest
+                remember_cold_rig(sampler, sampler.latest)
+                for power_W in powers_W:
+                    sampler.heat(power_W)
+                    if settings.until == "steady":
+                        _hold_until_steady(sampler, settings)
+                    else:
+                        sampler.log(columns.HEATING, settings.duration_s)
+
+
+def _hold_until_steady(sampler: Sampler, settings: _HeatingSettings) -> None:
+    plate = sampler.rig.for_analysis.channels("heated_plate")
+    assert sampler.latest
+    start_degC = sampler.latest.mean_degC(plate)
+    trend = Trend(settings.steady_window_s)
+    for sample in sampler.watch(columns.HEATING, settings.duration_s):
+        plate_degC = sample.mean_degC(plate)
+        trend.add(sample.time_s, plate_degC)
+        arrived = abs(plate_degC - start_degC) > ARRIVED_K
+        if arrived and abs(trend.slope_K_h) <= settings.steady_drift_K_h:
+            sampler.recording.note(f"Steady: the plate drifts by {trend.slope_K_h:.2f} K/h.")
+            return
+    sampler.recording.warn(
+        f"The plate was not steady within the limit of {format_duration(settings.duration_s)}."
+    )
+
+
+class PowerStep(_Heating):
+    """A baseline with the heater off, then each power for a fixed time or until steady."""
+
+    plan_name = "power_step"
+    Settings = PowerStepSettings
+
+    gap_mm = FloatParameter("Gap", units="mm")
+
+
+class SeparationRun(_Heating):
+    """The powers at each gap. The operator changes the spacers, and confirms each change."""
+
+    plan_name = "separation_run"
+    Settings = SeparationRunSettings
+
+    gap_mm = NumberListParameter("Gaps", units="mm")

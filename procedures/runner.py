@@ -1,0 +1,211 @@
+"""Runs a plan from start to end, each run in a PyMeasure Worker."""
+
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pymeasure.experiment import Results, Worker
+
+from ..analysis.calibration import load_calibration
+from ..analysis.errors import InputError
+from ..analysis.pipeline import REPORT_NAME
+from ..analysis.runs.records import CAMPAIGN_NAME, CampaignRecord, RunFiles, read_campaign_record
+from .campaign import Campaign, require_unused
+from .config.rig_file import RigFile, load_rig
+from .corrections import calibration_in_force
+from .errors import OperatorNeeded, Stopped, describe_error, status_after
+from .operator import Operator
+from .plan import Plan, PlannedRun, load_plan, parse_plan
+from .safety.signals import stop_on_signals
+from .sample import Sample
+from .session import Session
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.1
+
+
+@dataclass(frozen=True)
+class Progress:
+    run_name: str
+    run_number: int
+    run_count: int
+    fraction_done: float
+    """Of this run."""
+    sample: Sample
+
+
+OnProgress = Callable[[Progress | None], None]
+"""Called in the caller's thread. None: nothing is being logged, as before a question."""
+
+
+def run_plan(
+    plan: Path | str,
+    out: Path | str,
+    rig: Path | str,
+    *,
+    operator: Operator | None = None,
+    on_progress: OnProgress | None = None,
+    stop: threading.Event | None = None,
+) -> Path:
+    """Run a plan file on a rig file (or SIMULATED), and return the report once all has finished.
+
+    Any other ending is raised, with the heater off: InputError, InstrumentError, SafetyTrip,
+    Stopped, OperatorNeeded or RunFailed.
+    """
+    rig_file = load_rig(rig)
+    loaded = load_plan(Path(plan), rig_file.rig)
+    require_unused(Path(out))
+    record = CampaignRecord(
+        simulated=rig_file.rig.simulator is not None,
+        planned_runs=len(loaded.runs),
+        plan_file=loaded.path.resolve().as_posix(),
+        plan_text=loaded.text,
+        rig=rig_file.source,
+    )
+    runner = _Runner(loaded, rig_file, Campaign(Path(out), record), on_progress, stop)
+    return runner.run(operator, None)
+
+
+def resume_plan(
+    out: Path | str,
+    *,
+    confirm: str | None = None,
+    rig: Path | str | None = None,
+    operator: Operator | None = None,
+    on_progress: OnProgress | None = None,
+    stop: threading.Event | None = None,
+) -> Path:
+    """Go on with the plan as it was when it started. `confirm` answers the waiting question."""
+    path = Path(out) / CAMPAIGN_NAME
+    if not path.exists():
+        raise InputError(f"{out}: there is no {CAMPAIGN_NAME}. Give the --out folder of a plan.")
+    record = read_campaign_record(path)
+    rig_file = load_rig(rig or record.rig)
+    if record.simulated != (rig_file.rig.simulator is not None):
+        raise InputError(
+            f"{out}: simulated and real runs cannot be mixed. Give the rig it began on."
+        )
+    record.rig = rig_file.source
+    plan = parse_plan(record.plan_text, Path(record.plan_file), rig_file.rig)
+    runner = _Runner(plan, rig_file, Campaign(Path(out), record), on_progress, stop)
+    return runner.run(operator, confirm)
+
+
+class _Runner:
+    def __init__(
+        self,
+        plan: Plan,
+        rig_file: RigFile,
+        campaign: Campaign,
+        on_progress: OnProgress | None,
+        stop: threading.Event | None,
+    ) -> None:
+        self._plan, self._rig_file, self._campaign = plan, rig_file, campaign
+        self._on_progress: OnProgress = on_progress or (lambda _: None)
+        self._stop = stop or threading.Event()
+
+    def run(self, operator: Operator | None, confirm: str | None) -> Path:
+        campaign = self._campaign
+        remaining = [run for run in self._plan.runs if self._finished(run) is None]
+        if not remaining:
+            log.info("Every run has finished already.")
+            self._conclude(None)
+            return campaign.folder / REPORT_NAME
+        with stop_on_signals(self._stop):
+            session = self._connect(replace(self._plan, runs=remaining), operator)
+            session.prepared_answer = confirm
+            try:
+                with closing(session):
+                    self._run_all(session)
+            except BaseException as error:
+                self._conclude(error)
+                raise
+            self._conclude(None)
+        return campaign.folder / REPORT_NAME
+
+    def _connect(self, remaining: Plan, operator: Operator | None) -> Session:
+        record = self._campaign.record
+        # A plan that opens with a sweep replaces the rig's calibration, which may be stale.
+        needs_calibration = self._plan.runs[0].procedure.APPLIES_CALIBRATION
+        session = Session(
+            self._rig_file,
+            calibration_in_force(self._rig_file) if needs_calibration else None,
+            with_bath=remaining.uses_bath,
+            highest_power_W=remaining.highest_power_W,
+            operator=operator,
+        )
+        session.setup, session.cold_reference_degC = record.setup, record.cold_reference_degC
+
+        def save() -> None:
+            record.setup, record.cold_reference_degC = session.setup, session.cold_reference_degC
+            self._campaign.save()
+
+        session.on_change = save
+        return session
+
+    def _finished(self, run: PlannedRun) -> RunFiles | None:
+        attempt = self._campaign.last_attempt(run.name)
+        return attempt[0] if attempt and attempt[1].status == "finished" else None
+
+    def _run_all(self, session: Session) -> None:
+        campaign = self._campaign
+        campaign.record.status, campaign.record.reason = "running", None
+        campaign.save()
+        for number, run in enumerate(self._plan.runs, start=1):
+            files = self._finished(run)
+            if files is None:
+                campaign.write_overview(only_if_due=True)
+                if self._stop.is_set():
+                    raise Stopped("Stopped on request.")
+                session.arrange(run.settings.first_setup, self._stop.is_set)
+                files = self._run_one(session, run, number)
+            if not run.procedure.APPLIES_CALIBRATION and files.calibration.exists():
+                session.calibration = load_calibration(files.calibration)
+
+    def _run_one(self, session: Session, run: PlannedRun, number: int) -> RunFiles:
+        procedure = run.procedure(rig=self._rig_file.source, **run.settings.as_step())
+        procedure.session = session
+        if earlier := self._campaign.last_attempt(run.name):
+            procedure.earlier_attempt = earlier[0]
+            self._campaign.analyze(earlier[0], self._plan.hooks)
+        files = self._campaign.new_attempt(run.name)
+        count = len(self._plan.runs)
+        log.info("Run %d of %d: %s", number, count, files.name)
+        worker = Worker(Results(procedure, str(files.data)), log_level=logging.CRITICAL)
+        worker.start()
+        try:
+            while worker.is_alive():
+                # Not Worker.join: that aborts the run when its timeout passes.
+                threading.Thread.join(worker, POLL_S)
+                if self._stop.is_set():
+                    worker.stop()
+                sample = None if session.is_asking else procedure.latest
+                self._on_progress(
+                    sample and Progress(files.name, number, count, procedure.fraction_done, sample)
+                )
+        finally:
+            worker.stop()
+            threading.Thread.join(worker)
+        self._on_progress(None)
+        if files.record.exists():
+            self._campaign.analyze(files, self._plan.hooks)
+        if procedure.error is not None:
+            raise procedure.error
+        if self._finished(run) is None:
+            raise Stopped("Stopped before the run began.")
+        return files
+
+    def _conclude(self, error: BaseException | None) -> None:
+        record = self._campaign.record
+        record.status = "waiting" if isinstance(error, OperatorNeeded) else status_after(error)
+        record.reason = describe_error(error) if error else None
+        try:
+            self._campaign.save()
+        except (OSError, InputError):
+            if error is None:
+                raise
+        self._campaign.write_overview()

@@ -1,0 +1,27 @@
+"""One row of a run, as procedures and interlocks see it."""
+
+import math
+import statistics
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..instruments.heater import HeaterReading
+
+
+class Sample(NamedTuple):
+    time_s: float
+    phase: str
+    temperatures_degC: dict[str, float]
+    """Calibrated where there is a calibration; NaN where invalid."""
+    raw_degC: dict[str, float]
+    setpoint_W: float
+    heater: HeaterReading | None
+    """None for a scan that was read late, when the supply's state at its time is unknown."""
+    reference_degC: float
+
+    def valid_degC(self, channels: Iterable[str]) -> list[float]:
+        values = (self.temperatures_degC[name] for name in channels)
+        return [value for value in values if not math.isnan(value)]
+
+    def mean_degC(self, channels: Iterable[str]) -> float:
+        return statistics.fmean(self.valid_degC(channels) or [math.nan])

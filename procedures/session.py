@@ -1,0 +1,102 @@
+"""What the runs of one plan share: the instruments, the operator, and the state of the rig."""
+
+import logging
+from collections.abc import Callable
+from typing import Literal
+
+from ..analysis.calibration import Calibration
+from ..analysis.errors import InputError
+from ..instruments.errors import InstrumentError
+from .bench import Bench
+from .config.rig_file import RigFile
+from .errors import OperatorNeeded, Stopped
+from .operator import Operator, Question
+
+log = logging.getLogger(__name__)
+
+IN_BATH: Literal["bath"] = "bath"
+Setup = float | Literal["bath"]
+"""Where the sensors are: on the rig with this gap in mm, or in the bath."""
+
+
+class Session:
+    def __init__(
+        self,
+        rig_file: RigFile,
+        calibration: Calibration | None,
+        *,
+        with_bath: bool,
+        highest_power_W: float,
+        operator: Operator | None = None,
+    ) -> None:
+        """Connects, and leaves the heater off."""
+        self.rig_file, self.rig, self.calibration = rig_file, rig_file.rig, calibration
+        self.setup: Setup | None = None
+        self.cold_reference_degC: dict[str, float] = {}
+        """Raw readings of the rig when cold. Empty until something is about to heat."""
+        self.prepared_answer: str | None = None
+        """Given on the command line. It answers the next question only."""
+        self.is_asking = False
+        self.on_change: Callable[[], None] = lambda: None
+        self.bench = Bench(rig_file)
+        try:
+            if failures := self.bench.connect(with_bath):
+                raise InstrumentError("\n".join(map(str, failures.values())))
+            require_power(self.bench, rig_file, highest_power_W)
+        except BaseException:
+            self.close()
+            raise
+        self.operator = operator or self.bench.environment.operator
+
+    def close(self) -> None:
+        self.bench.close()
+
+    def needs_operator_for(self, setup: Setup) -> bool:
+        return self.setup is not None and self.setup != setup
+
+    def arrange(self, setup: Setup, cancelled: Callable[[], bool]) -> None:
+        """Starting a plan declares its first set-up. Each later change must be confirmed."""
+        if self.needs_operator_for(setup):
+            self.bench.heater.switch_off()
+            self.ask(_question(self.setup, setup), cancelled)
+        elif self.setup is None:
+            state = (
+                "the sensors are in the bath" if setup == IN_BATH else f"the gap is {setup:g} mm"
+            )
+            log.info("Taking it that %s, as the plan begins so.", state)
+        self.setup = setup
+        self.bench.environment.arranged(None if isinstance(setup, str) else setup)
+        self.on_change()
+
+    def ask(self, question: Question, cancelled: Callable[[], bool]) -> str:
+        answer, self.prepared_answer = self.prepared_answer, None
+        if answer is None or question.expected is None:
+            self.is_asking = True
+            try:
+                answer = self.operator.ask(question, cancelled)
+            finally:
+                self.is_asking = False
+        if cancelled():
+            raise Stopped("Stopped on request.")
+        if answer is None:
+            raise OperatorNeeded(f"Waiting for the operator: {question.text}", question.expected)
+        if not question.accepts(answer):
+            raise OperatorNeeded(
+                f"{answer!r} does not confirm this step: {question.text}", question.expected
+            )
+        return answer
+
+
+def require_power(bench: Bench, rig_file: RigFile, power_W: float) -> None:
+    if power_W > 0 and (refusal := bench.heater.rehearse(power_W)):
+        raise InputError(
+            f"{rig_file.source}: supply.max_voltage_V or supply.max_current_A is more than the "
+            f"supply gives: {refusal}. Correct the rating, and lower the power."
+        )
+
+
+def _question(current: Setup | None, wanted: Setup) -> Question:
+    if isinstance(wanted, str):
+        return Question("Put the thermocouples and the reference in the bath.", IN_BATH)
+    action = "Put the thermocouples back on the rig and set" if current == IN_BATH else "Change"
+    return Question(f"{action} the spacers to {wanted:g} mm. The heater is off.", f"{wanted:g}")
