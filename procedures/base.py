@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from pymeasure.experiment import Parameter, Procedure, Worker
+from pymeasure.experiment import BooleanParameter, Parameter, Procedure, Worker
 
 from ..analysis.errors import InputError
 from ..analysis.files.schema import StrictModel, suggest, validate
@@ -75,8 +75,9 @@ class RigProcedure(Procedure):
     APPLIES_CALIBRATION: ClassVar[bool] = True
 
     rig = PathParameter("Rig file", default="", description=f'Its path, or "{SIMULATED}"')
-    # In the header, so that a data file loads where its rig file is not.
+    # In the header, so that a data file loads, and is marked, where its rig file is not.
     channels = Parameter("Channels", default="", description="Filled in from the rig file")
+    simulated = BooleanParameter("Simulated", default=False, description="From the rig file")
 
     operator: Operator | None = None
     """Who is asked for steps done by hand. By default, whoever is at the terminal."""
@@ -91,7 +92,7 @@ class RigProcedure(Procedure):
 
     def __init__(self, **parameters: Any) -> None:
         known = ["rig", *self.Settings.key_names()]
-        for name in parameters.keys() - {*known, "channels"}:
+        for name in parameters.keys() - set(known):
             raise TypeError(
                 f"{type(self).__name__} has no parameter {name!r}. {suggest(name, known)}"
             )
@@ -119,7 +120,8 @@ class RigProcedure(Procedure):
     def parameter_objects(self) -> Any:
         # Results() calls this just before it writes the header.
         if self.rig and not self.channels:
-            self.channels = " ".join(self._validated()[0].rig.roles)
+            rig = self._validated()[0].rig
+            self.channels, self.simulated = " ".join(rig.roles), rig.simulator is not None
         return super().parameter_objects()
 
     def check_parameters(self) -> None:
@@ -146,8 +148,9 @@ class RigProcedure(Procedure):
         if not self.rig:
             raise InputError(f'{name}: rig is missing. Give a rig file, or "{SIMULATED}".')
         rig_file = self.session.rig_file if self.session else load_rig(self.rig)
-        if self.channels and self.channels.split() != list(rig_file.rig.roles):
-            raise InputError(f"{name}: the rig's channels have changed. Make a new procedure.")
+        actual = (list(rig_file.rig.roles), rig_file.rig.simulator is not None)
+        if self.channels and (self.channels.split(), self.simulated) != actual:
+            raise InputError(f"{name}: the rig has changed since the header. Make a new procedure.")
         values = self.parameter_values()
         given = {key: values[key] for key in self.Settings.key_names() if values[key] is not None}
         return rig_file, validate(self.Settings, given, name, rig_file.rig)

@@ -13,7 +13,7 @@ class NumberListParameter(Parameter):
 
     def __init__(self, name: str, units: str, **kwargs: Any) -> None:
         self.units = units
-        super().__init__(name, **kwargs)
+        super().__init__(name, ui_class=_list_input, **kwargs)
 
     def convert(self, value: Any) -> list[float]:
         if not isinstance(value, str):
@@ -26,7 +26,22 @@ class NumberListParameter(Parameter):
         return [float(part) for part in value.removesuffix(self.units).replace(",", " ").split()]
 
     def __str__(self) -> str:
-        return ", ".join(f"{number:.12g}" for number in self._value or []) + f" {self.units}"
+        return f"{_as_text(self._value or [])} {self.units}"
+
+
+def _as_text(numbers: list[float]) -> str:
+    return ", ".join(f"{number:.12g}" for number in numbers)
+
+
+def _list_input(parameter: Parameter) -> Any:
+    """PyMeasure's own text box cannot show a list."""
+    from pymeasure.display.inputs import StringInput  # needs Qt, which is optional
+
+    class ListInput(StringInput):
+        def setValue(self, value: list[float]) -> None:
+            super().setValue(_as_text(value))
+
+    return ListInput(parameter)
 
 
 class PathParameter(Parameter):

@@ -19,6 +19,8 @@ from .session import Session, Setup
 # How soon a request to stop is seen, in real time.
 POLL_S = 0.25
 ROOM_RETRY_S = 60.0
+# A heater's resistance drifts fastest just after a step, too fast for slow sampling to follow.
+WARM_UP_S, WARM_UP_TRIM_S = 120.0, 1.0
 
 
 class Sampler:
@@ -47,6 +49,7 @@ class Sampler:
         self._scans_began_s, self._scan_count = 0.0, 0
         self._invalid: set[str] = set()
         self._room_retry_s = 0.0
+        self._warm_s = 0.0
         self._column_names = {
             name: (columns.temperature(name), columns.raw_temperature(name))
             for name in self.rig.roles
@@ -77,6 +80,7 @@ class Sampler:
             raise RunFailed(f"{power_W:g} W is above the rig's limits.max_power_W.")
         self._raise_if_stopped()
         self._bench.heater.set_power(power_W)
+        self._warm_s = self.time_s + WARM_UP_S
         self.recording.note(f"Heater on at {power_W:g} W.")
 
     def heater_off(self) -> None:
@@ -121,8 +125,10 @@ class Sampler:
             raise Stopped("Stopped on request.")
 
     def _next_sample(self, phase: str) -> Sample:
-        scans = self._wait_for_scans()
         heater = self._bench.heater
+        if heater.setpoint_W and self.time_s < self._warm_s:
+            self._trim_until_next_scan()
+        scans = self._wait_for_scans()
         samples = []
         for scan in scans:
             self._scan_count += 1
@@ -155,6 +161,13 @@ class Sampler:
             heater.regulate(sample.heater)
         self._on_sample(sample)
         return sample
+
+    def _trim_until_next_scan(self) -> None:
+        clock, heater = self._bench.clock, self._bench.heater
+        last_s = clock.monotonic_s() + self._bench.thermocouples.interval_s - 2 * WARM_UP_TRIM_S
+        while clock.monotonic_s() < last_s and not self._should_stop():
+            clock.sleep(WARM_UP_TRIM_S)
+            heater.regulate(heater.read())
 
     def _wait_for_scans(self) -> list[list[float]]:
         source = self._bench.thermocouples

@@ -118,7 +118,8 @@ def pin() -> None:
     with tempfile.TemporaryDirectory() as folder:
         python = create_environment(Path(folder))
         run(python, "-m", "pip", "install", "-q", "-U", "setuptools", "-e", ".[all,dev]")
-        frozen = subprocess.check_output([python, "-m", "pip", "freeze", "--exclude-editable"])
+        options = ["--all", "--exclude-editable", "--exclude", "pip"]
+        frozen = subprocess.check_output([str(python), "-m", "pip", "freeze", *options])
     heading = "# The tested versions. Rewrite with: python tools/dev.py pin\n"
     CONSTRAINTS.write_bytes(heading.encode() + frozen)
 

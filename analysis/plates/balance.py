@@ -39,8 +39,8 @@ def energy_balance(
 
     >>> q = energy_balance(power_W=15.6, gap_mm=11.97, heated_plate_degC=40.35, base_degC=33.10,
     ...                    insulation_hot_degC=34.24, insulation_cold_degC=33.12)
-    >>> [round(flow_W, 2) for flow_W in q]
-    [1.16, 14.44, 1.28, 4.12, 9.04]
+    >>> [round(flow_W, 3) for flow_W in q]
+    [1.162, 14.438, 1.277, 4.126, 9.035]
     """
     geometry = geometry or PlatesGeometry()
     area_m2 = geometry.area_m2

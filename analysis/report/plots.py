@@ -53,11 +53,13 @@ def run_history(run: Run) -> str:
     figure.subplots_adjust(left=0.06, right=0.87, bottom=0.15, top=0.92, wspace=0.68)
     origin_s = run.levels[0].start_s if run.levels else 0.0
     since_s = run.data[columns.TIME].to_numpy() - origin_s
-    unit, unit_s = ("h", 3600) if np.ptp(since_s) > 7200 else ("min", 60)
+    # Cooling at the start is the tail of the run before.
+    first = int(np.argmax(run.data[columns.PHASE] != columns.COOLING)) if run.levels else 0
+    unit, unit_s = ("h", 3600) if np.ptp(since_s[first:]) > 7200 else ("min", 60)
     time = since_s / unit_s
     for index, (name, role) in enumerate(run.rig.roles.items()):
         label = name if name == role else f"{name} {role.replace('_', ' ')}"
-        line = _thin(time, run.temperatures_degC[name].to_numpy())
+        line = _thin(time[first:], run.temperatures_degC[name].to_numpy()[first:])
         panels[0].plot(*line, color=_colour(index), label=label)
     panels[0].set_ylabel("Temperature (°C)")
     for level in run.levels:
@@ -130,7 +132,7 @@ def calibration_fit(calibration: Calibration) -> str:
 def _legend_beside(axes: Any) -> None:
     crowded = len(axes.get_legend_handles_labels()[0]) > 13
     axes.legend(
-        loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.2, fontsize=6 if crowded else 8
+        loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.2, fontsize=6 if crowded else 8
     )
 
 

@@ -1,0 +1,70 @@
+import pytest
+
+from thermorig.instruments import HeaterNotOffError
+from thermorig.instruments.heater import Heater, HeaterCircuit
+from thermorig.instruments.simulation.faults import Fault
+from thermorig.instruments.simulation.in_process import InProcessSimulator
+from thermorig.instruments.simulation.visa_backend import RESOURCES
+from thermorig.instruments.simulation.world import WorldSettings
+from thermorig.instruments.supplies.visa_supply import SupplySpec, VisaSupply
+from thermorig.instruments.visa import VisaAddress
+
+
+@pytest.fixture
+def world():
+    return InProcessSimulator(WorldSettings())
+
+
+def heater_on(world, resistance_ohm=30.0, max_voltage_V=30.0):
+    supply = VisaSupply(SupplySpec(VisaAddress(RESOURCES["supply"], world.visa_library)))
+    return Heater(supply, HeaterCircuit(resistance_ohm, 0.2, max_voltage_V, 3.0), world)
+
+
+@pytest.mark.parametrize("stated_ohm", [26.0, 30.0, 34.0])
+@pytest.mark.parametrize("power_W", [1.0, 6.8, 20.0])
+def test_true_power_is_held_while_resistance_drifts(world, stated_ohm, power_W):
+    heater = heater_on(world, stated_ohm)
+    heater.set_power(power_W)
+    for _ in range(600):
+        world.sleep(1)
+        # The leads take 0.65 %, so this fails if they are not allowed for.
+        assert world.supply.heater_W() == pytest.approx(power_W, rel=0.005)
+        heater.regulate(heater.read())
+
+
+def test_without_regulation_the_power_would_sag(world):
+    heater_on(world).set_power(15.6)
+    world.sleep(600)
+    assert world.supply.heater_W() < 0.985 * 15.6
+
+
+def test_an_open_heater_does_not_wind_the_voltage_up(world):
+    world.faults.add(Fault("heater_open"))
+    heater = heater_on(world)
+    heater.set_power(6.8)
+    for _ in range(20):
+        heater.regulate(heater.read())
+    assert heater.read().voltage_V == pytest.approx(14.38, abs=0.01)
+
+
+def test_a_rehearsal_finds_an_overstated_rating_without_heating(world):
+    heater = heater_on(world, max_voltage_V=60)
+    assert heater.rehearse(20) is None
+    assert "needs 38.99 V" in heater.rehearse(50)
+    assert not world.supply.output_on
+
+
+@pytest.mark.parametrize("power_W", [-1, 0, float("nan"), 29])
+def test_an_impossible_power_is_refused(world, power_W):
+    with pytest.raises(ValueError, match="outside"):
+        heater_on(world).set_power(power_W)
+    assert not world.supply.output_on
+
+
+def test_a_stuck_switch_is_reported_and_left_at_zero_volts(world):
+    heater = heater_on(world)
+    heater.set_power(10)
+    world.faults.add(Fault("supply_stuck_on"))
+    with pytest.raises(HeaterNotOffError, match="still reports its output on"):
+        heater.switch_off()
+    assert world.supply.heater_W() == 0
