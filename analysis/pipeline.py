@@ -14,7 +14,7 @@ from .files import atomic
 from .files.schema import read_json
 from .hooks import BUILT_IN_HOOKS, Hook, installed_hooks
 from .report.summary import write_summary
-from .runs.records import CAMPAIGN_NAME, CampaignRecord, read_campaign_record
+from .runs.records import CAMPAIGN_NAME, CampaignRecord, read_campaign_record, settle_after_crash
 from .runs.run import Run, find_records, load_run, record_path_of
 
 log = logging.getLogger(__name__)
@@ -70,6 +70,8 @@ def write_overview(folder: Path, runs: Sequence[Run], problems: Sequence[str]) -
 
 def run_hooks(run: Run, hooks: Mapping[str, Hook] | None = None) -> None:
     """Write results.json. What a hook gave earlier stays if that hook is not run now."""
+    if run.record.status == "interrupted":
+        settle_after_crash(run.files.record)
     for notice in run.notices:
         log.warning("%s: %s", run.name, notice)
     results, errors = read_results(run)

@@ -67,12 +67,13 @@ def check(
     plan: Annotated[Path | None, Argument(metavar="[PLAN]")] = None,
     rig: RigOption = None,
     simulate: Simulate = False,
+    notify: Annotated[bool, Option("--notify", help="Send a test notification.")] = False,
     as_json: Json = False,
 ) -> None:
     """Try the files, instruments and channels. No heat."""
     from . import preparing
 
-    preparing.check(plan, rig, simulate, as_json=as_json)
+    preparing.check(plan, rig, simulate, notify, as_json=as_json)
 
 
 @app.command()
@@ -108,9 +109,21 @@ def resume(
 
 
 @app.command()
+def off(
+    rig: Annotated[Path, Option("--rig", metavar="RIG", help="The rig file.")],
+    as_json: Json = False,
+) -> None:
+    """Stop any run, switch the heater off and confirm it."""
+    from . import running
+
+    running.off(rig, as_json=as_json)
+
+
+@app.command()
 def simulate(
     folder: Folder,
     speed: Annotated[float, Option(help="Simulated seconds in each real second.")] = 1.0,
+    watchdog: Annotated[bool, Option(help="Whether the supply has a watchdog of its own.")] = True,
 ) -> None:
     """Run the simulated rig as a process of its own.
 
@@ -118,7 +131,7 @@ def simulate(
     """
     from . import simulating
 
-    simulating.simulate(folder, speed, as_json=False)
+    simulating.simulate(folder, speed, watchdog, as_json=False)
 
 
 @app.command()

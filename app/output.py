@@ -68,6 +68,7 @@ def _failure(error: BaseException) -> Result:
         endings = {
             errors.SafetyTrip: ("tripped", 3, "Safety trip. "),
             errors.Stopped: ("stopped", 4, ""),
+            errors.RigBusy: ("busy", 5, ""),
             errors.OperatorNeeded: ("waiting", 6, ""),
         }
         status, exit_code, heading = endings.get(type(error), (status, exit_code, heading))

@@ -23,8 +23,8 @@ def init(folder: Path, kind: str) -> Result:
 
 
 @command
-def check(plan: Path | None, rig: Path | None, simulate: bool) -> Result:
-    result = check_rig(choose_rig(rig, simulate), plan)
+def check(plan: Path | None, rig: Path | None, simulate: bool, notify: bool) -> Result:
+    result = check_rig(choose_rig(rig, simulate), plan, notify)
     for warning in result.warnings:
         tell(f"Warning: {warning}")
     for problem in result.problems:
@@ -39,6 +39,11 @@ def _describe(result: CheckResult) -> list[str]:
     for name, value_degC in result.readings_degC.items():
         reading = "open" if math.isnan(value_degC) else f"{value_degC:.2f} °C"
         lines.append(f"  {name:<17} {reading:<10} {result.roles[name]}")
+    if result.protections:
+        lines += [
+            "Protections:",
+            *(f"  {name:<17} {text}" for name, text in result.protections.items()),
+        ]
     lines.append(f"Calibration: {result.calibration or 'none'}.")
     if estimate := result.estimate:
         line = f"Plan: {estimate.runs} run(s), about {format_roughly(estimate.total_s)}"

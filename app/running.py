@@ -1,7 +1,8 @@
-"""demo, run and resume."""
+"""demo, run, resume and off."""
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from ..analysis.pipeline import SUMMARY_NAME
 from ..procedures import SIMULATED, OperatorNeeded, resume_plan, run_plan
 from ..procedures.campaign import require_unused
 from ..procedures.config.rig_file import simulated_rig_text, template_text, write_new_files
+from ..procedures.safety.off import switch_rig_off
 from .output import Result, command, tell
 from .progress import ProgressDisplay
 
@@ -45,6 +47,16 @@ def run(plan: Path, out: Path, rig: Path | None, simulate: bool) -> Result:
 @command
 def resume(out: Path, confirm: str | None, rig: Path | None) -> Result:
     return _with_progress(partial(resume_plan, out, confirm=confirm, rig=rig), out)
+
+
+@command
+def off(rig: Path) -> Result:
+    result = switch_rig_off(rig)
+    text = "The heater is off, and read back."
+    if result.run_was_active:
+        ended = "has stopped" if result.run_has_ended else "was told to stop, and cannot heat again"
+        text += f" The run {ended}."
+    return Result({"heater_off": True, **asdict(result)}, text)
 
 
 def _with_progress(start: Callable[..., Path], out: Path) -> Result:

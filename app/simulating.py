@@ -3,6 +3,7 @@
 import json
 import math
 import threading
+import time
 from pathlib import Path
 
 from pyvisa import rname
@@ -16,14 +17,16 @@ from .output import Result, command, tell
 
 
 @command
-def simulate(folder: Path, speed: float) -> Result:
+def simulate(folder: Path, speed: float, watchdog: bool) -> Result:
     if not 1 <= speed < math.inf:
         raise InputError(f"--speed is {speed:g}. Give 1 or more.")
     rig_path = folder / "rig.toml"
     is_new = not rig_path.exists()
     settings, ports = (WorldSettings(), {}) if is_new else _read_earlier_file(rig_path)
+    # In real seconds at any speed, since it watches real processes.
+    world = World(settings, watchdog_clock=time.monotonic if watchdog else None)
     try:
-        server = SimulatorServer(World(settings), speed, ports)
+        server = SimulatorServer(world, speed, ports)
     except OSError as error:
         raise InputError(
             f"{rig_path}: its ports cannot be opened ({error.strerror}). Stop the simulator that "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .errors import HeaterNotOffError, InstrumentError
-from .protocols import Clock, Supply
+from .protocols import Clock, Supply, SupplyReading
 
 # Voltage and current may rise this far above nominal. It bounds the power if the heater fails.
 HEADROOM = 1.25
@@ -14,6 +14,8 @@ HEADROOM = 1.25
 RATING_MARGIN = 1.02
 DEAD_BAND = 0.0005
 LOOP_GAIN = 0.5
+# One wrong digit in a reply may not move the power by more than this.
+LARGEST_TRIM = 1.05
 SUPPLY_SETTLING_S = 0.25
 OFF_CURRENT_A = 0.03
 OFF_READINGS = 3
@@ -46,6 +48,10 @@ class HeaterReading(NamedTuple):
     output_on: bool
 
 
+def is_off(reading: SupplyReading | HeaterReading) -> bool:
+    return not reading.output_on and abs(reading.current_A) < OFF_CURRENT_A
+
+
 def switch_off(supply: Supply, clock: Clock) -> None:
     """Switch the output off and read that back, or raise HeaterNotOffError."""
     try:
@@ -55,7 +61,9 @@ def switch_off(supply: Supply, clock: Clock) -> None:
             with suppress(InstrumentError):
                 supply.set_voltage(0.0)
             reading = supply.read()
-            if not reading.output_on and abs(reading.current_A) < OFF_CURRENT_A:
+            if is_off(reading):
+                with suppress(InstrumentError):
+                    supply.disarm()
                 return
             clock.sleep(SUPPLY_SETTLING_S)
     except InstrumentError as error:
@@ -89,25 +97,36 @@ class Heater:
             f"supply took {accepted[0]:.2f} V and {accepted[1]:.2f} A"
         )
 
-    def set_power(self, power_W: float) -> None:
-        was_off = self.setpoint_W == 0
+    def try_watchdog(self, longest_on_s: float) -> str | None:
+        """With the output off, arm and disarm it. Says what would be armed."""
+        armed = self._supply.arm(longest_on_s)
+        self._supply.disarm()
+        return armed
+
+    def set_power(self, power_W: float, longest_on_s: float = math.inf) -> str | None:
+        """Says what was armed in the supply, if this switched it on."""
+        was_off, armed = self.setpoint_W == 0, None
         self._program(power_W)
         self.setpoint_W = power_W
         if was_off:
+            armed = self._supply.arm(longest_on_s)
             self._supply.set_output(True)
         self._clock.sleep(SUPPLY_SETTLING_S)
-        self.regulate(self.read(), gain=1.0)
+        self.regulate(self.read(), gain=1.0, largest_ratio=HEADROOM**2)
+        return armed
 
     def read(self) -> HeaterReading:
         voltage_V, current_A, output_on = self._supply.read()
         power_W = voltage_V * current_A - current_A**2 * self.circuit.lead_resistance_ohm
         return HeaterReading(voltage_V, current_A, power_W, output_on)
 
-    def regulate(self, reading: HeaterReading, gain: float = LOOP_GAIN) -> None:
+    def regulate(
+        self, reading: HeaterReading, gain: float = LOOP_GAIN, largest_ratio: float = LARGEST_TRIM
+    ) -> None:
         # With next to no power there is a fault, and more voltage is not the cure.
         if self.setpoint_W == 0 or reading.power_W < 0.25 * self.setpoint_W:
             return
-        ratio = self.setpoint_W / reading.power_W
+        ratio = min(max(self.setpoint_W / reading.power_W, 1 / largest_ratio), largest_ratio)
         if abs(ratio - 1) > DEAD_BAND:
             self._voltage_V = min(self._voltage_V * ratio ** (gain / 2), self._highest_voltage_V)
             self._supply.set_voltage(self._voltage_V)

@@ -52,6 +52,11 @@ class Supply(Protocol):
 
     def read(self) -> SupplyReading: ...
 
+    def arm(self, longest_on_s: float) -> str | None:
+        """With the output off, arm the supply's own watchdog or timer. Says what was armed."""
+
+    def disarm(self) -> None: ...
+
     def close(self) -> None: ...
 
 

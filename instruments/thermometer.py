@@ -30,9 +30,11 @@ class QueryThermometer(Instrument):
 
 
 class VisaThermometer:
-    def __init__(self, label: str, address: VisaAddress, query: str, identity_query: str) -> None:
+    def __init__(
+        self, label: str, address: VisaAddress, query: str, identity_query: str, retries: bool
+    ) -> None:
         create = partial(QueryThermometer, query=query, identity_query=identity_query)
-        self._link = Link(label, address, create, QueryThermometer.greet)
+        self._link = Link(label, address, create, QueryThermometer.greet, retries)
 
     def identify(self) -> str:
         return self._link.identify()

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -13,12 +12,13 @@ from pymeasure.instruments import Instrument
 from pyvisa.constants import StopBits
 from pyvisa.errors import VisaIOError
 
+from .clock import SystemClock
 from .errors import InstrumentError, first_line
+from .protocols import Clock
 
 log = logging.getLogger(__name__)
 
-ATTEMPTS = 3
-RETRY_PAUSE_S = 0.1
+RETRY_PAUSES_S = (0.05, 0.2, 0.5, 1.0, 1.0, 1.0, 1.0)
 # SCPI reports an overload or an open sensor as 9.9E+37.
 _OVERLOAD = 1e30
 
@@ -34,6 +34,8 @@ class VisaAddress:
     options: Mapping[str, Any] = field(default_factory=dict)
     """Attributes of the pyvisa resource, such as baud_rate. They override the driver's."""
     on_connect: tuple[str, ...] = ()
+    clock: Clock = field(default_factory=SystemClock)
+    """The one that timeouts run on."""
 
 
 def number(reply: object) -> float:
@@ -64,7 +66,9 @@ class Link(Generic[Driver]):
         address: VisaAddress,
         create: Callable[..., Driver],
         greet: Callable[[Driver], str],
+        retries: bool = True,
     ) -> None:
+        self._pauses_s = RETRY_PAUSES_S if retries else ()
         self._label, self._address, self._create, self._greet = label, address, create, greet
         self._driver: Driver | None = None
         self._identity = ""
@@ -73,26 +77,26 @@ class Link(Generic[Driver]):
         return self.call(lambda _: self._identity)
 
     def call(self, action: Callable[[Driver], Result]) -> Result:
+        clock, where = self._address.clock, f"The {self._label} at {self._address.resource}"
         # VISA errors can take far longer than the timeout, so time bounds the retries too.
-        deadline_s = time.monotonic() + (ATTEMPTS - 0.5) * self._address.timeout_s
-        attempt = 0
+        deadline_s = clock.monotonic_s() + 2.5 * self._address.timeout_s
+        # An instrument that has never answered is not worth a long wait.
+        pauses_s = list(self._pauses_s if self._identity else self._pauses_s[:2])
         while True:
-            attempt += 1
             try:
                 return action(self._driver if self._driver is not None else self._open())
             except InstrumentError:
                 raise
             except Exception as error:  # pyvisa-py raises bare Exception, among many others
                 self.close()
-                where = f"The {self._label} at {self._address.resource}"
-                if attempt == ATTEMPTS or time.monotonic() > deadline_s:
+                if not pauses_s or clock.monotonic_s() + pauses_s[0] > deadline_s:
                     raise InstrumentError(
                         f"{where} does not answer properly ({first_line(error)}). Check its "
                         "power, its cable and its address, and that no other program has it open."
                     ) from error
                 if self._identity:
                     log.warning("%s failed (%s); reconnecting.", where, first_line(error))
-                time.sleep(RETRY_PAUSE_S)
+                clock.sleep(pauses_s.pop(0))
 
     def close(self) -> None:
         driver, self._driver = self._driver, None

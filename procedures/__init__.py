@@ -3,7 +3,7 @@
 from .base import RigProcedure, StepSettings
 from .calibration_sweep import CalibrationSweep
 from .config.rig_file import SIMULATED
-from .errors import OperatorNeeded, RunFailed, SafetyTrip, Stopped
+from .errors import OperatorNeeded, RigBusy, RunFailed, SafetyTrip, Stopped
 from .operator import Operator, Question
 from .power_step import PowerStep, SeparationRun
 from .runner import Progress, resume_plan, run_plan
@@ -17,6 +17,7 @@ __all__ = [
     "PowerStep",
     "Progress",
     "Question",
+    "RigBusy",
     "RigProcedure",
     "RunFailed",
     "SafetyTrip",

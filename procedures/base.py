@@ -1,9 +1,9 @@
 """What all procedures share: validation, instruments, the record, and the heater ending off."""
 
 import logging
-from collections.abc import Mapping
-from contextlib import ExitStack, closing
-from datetime import UTC, datetime
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -15,15 +15,22 @@ from ..analysis.hooks import Hook
 from ..analysis.pipeline import analyze
 from ..analysis.runs import columns
 from ..analysis.runs.records import RunFiles, RunRecord, write_record
+from ..instruments.clock import SystemClock
 from ..instruments.errors import HeaterNotOffError
+from ..instruments.protocols import Clock
 from .config.rig import Rig
 from .config.rig_file import SIMULATED, RigFile, load_rig
 from .corrections import Corrections, calibration_in_force, calibration_warnings
+from .disk import require_free_space
 from .errors import SafetyTrip, Stopped, describe_error
+from .notifications import Notifier
 from .operator import Operator
 from .parameters import PathParameter
 from .recording import Recording
+from .safety.insist import insist_on_off
 from .safety.interlocks import Interlock, rig_interlocks
+from .safety.orders import ALARM
+from .safety.signals import active_run, stop_runs_before_signals
 from .sample import Sample
 from .sampler import Sampler
 from .session import IN_BATH, Session, Setup
@@ -58,6 +65,10 @@ class StepSettings(StrictModel):
     @property
     def estimated_s(self) -> float:
         raise NotImplementedError
+
+    def longest_on_s(self, rig: Rig) -> float:
+        """What a supply's timer is set to."""
+        return rig.limits.max_time_on_s
 
     def as_step(self) -> dict[str, Any]:
         return self.model_dump(by_alias=True)
@@ -127,6 +138,8 @@ class RigProcedure(Procedure):
     def check_parameters(self) -> None:
         """Worker() calls this, so a mistake is raised in the caller's thread."""
         self._validated()
+        if self.session is None:
+            stop_runs_before_signals()  # only possible here: the Worker's thread may not
 
     def execute(self) -> None:
         worker = getattr(self.emit, "__self__", None)
@@ -167,33 +180,50 @@ class RigProcedure(Procedure):
         recording = Recording(
             RunFiles(Path(worker.results.data_filename).absolute()), record, worker
         )
+        if self.session is not None:
+            return self._record(recording, settings, lambda: nullcontext(self.session))
+        with closing(Notifier(rig_file.rig.notifications, rig_file.rig.name)) as notifier:
+            with active_run(worker.stop):
+                connect = partial(self._connect, rig_file, settings, notifier, recording.files)
+                error = self._record(recording, settings, connect)
+            notifier.announce_end(recording.files.name, error)
+            if record.rows:
+                try:
+                    analyze(recording.files.record, self.hooks)
+                except Exception as failure:
+                    log.warning("The data is safe, but its analysis failed: %s", failure)
+        return error
+
+    def _record(
+        self,
+        recording: Recording,
+        settings: StepSettings,
+        connect: Callable[[], AbstractContextManager[Any]],
+    ) -> BaseException | None:
         error: BaseException | None = None
-        session = self.session
+        clock: Clock = SystemClock()
         with ExitStack() as opened:
             try:
-                session = session or opened.enter_context(
-                    closing(self._connect(rig_file, settings))
-                )
+                session: Session = opened.enter_context(connect())
+                clock = session.bench.clock
                 self._conduct_safely(session, recording, settings)
             except BaseException as caught:
                 error = caught
-            now = session.bench.clock.utc_now() if session else datetime.now(UTC)
-            error = recording.finish(error, now)
-        if self.session is None and record.rows:
-            try:
-                analyze(recording.files.record, self.hooks)
-            except Exception as failure:
-                log.warning("The data is safe, but its analysis failed: %s", failure)
-        return error
+            return recording.finish(error, clock.utc_now())
 
-    def _connect(self, rig_file: RigFile, settings: StepSettings) -> Session:
-        return Session(
+    def _connect(
+        self, rig_file: RigFile, settings: StepSettings, notifier: Notifier, files: RunFiles
+    ) -> AbstractContextManager[Session]:
+        require_free_space(files.data.parent, rig_file.rig, [settings.estimated_s])
+        session = Session(
             rig_file,
             calibration_in_force(rig_file) if self.APPLIES_CALIBRATION else None,
+            notifier,
             with_bath=settings.first_setup == IN_BATH,
             highest_power_W=settings.highest_power_W,
             operator=self.operator,
         )
+        return closing(session)
 
     def _conduct_safely(
         self, session: Session, recording: Recording, settings: StepSettings
@@ -207,14 +237,22 @@ class RigProcedure(Procedure):
             record.calibrated = True
             for warning in calibration_warnings(calibration, session.rig, record.started_utc):
                 recording.warn(warning)
+        recording.sync()
         recording.save()
+        if guardian := session.bench.guardian:
+            guardian.watch_record(recording.files.record)
+            if not session.bench.stays_awake:
+                recording.note(
+                    "This PC cannot be kept awake from here: see that it does not sleep."
+                )
         sampler = Sampler(
             session,
             recording,
             self.interlocks(session.rig, settings),
             Corrections(calibration),
-            self.should_stop,
+            lambda: self.should_stop() or session.stop.is_set(),
             lambda sample: self._show_progress(sample, settings),
+            settings.longest_on_s(session.rig),
         )
         error: BaseException | None = None
         try:
@@ -222,14 +260,18 @@ class RigProcedure(Procedure):
             self.conduct(sampler, settings)
         except BaseException as caught:
             error = caught
+        record.heater_off_confirmed = False
         try:
-            record.heater_off_confirmed = False
-            sampler.heater_off()
+            alarm = partial(session.notifier.send, "alarm")
+            insist_on_off(sampler.heater_off, session.bench.environment.visa_clock, alarm)
             record.heater_off_confirmed = True
         except HeaterNotOffError as failure:
-            alarm = f"THE HEATER MAY STILL BE ON. Switch the supply off by hand. {failure}"
+            message = f"{ALARM} {failure}"
+            if guardian:
+                guardian.keep_trying()
+                message += " A guardian process keeps trying."
             kind = SafetyTrip if isinstance(error, SafetyTrip) else HeaterNotOffError
-            error = kind(f"{alarm} Before that: {describe_error(error)}" if error else alarm)
+            error = kind(f"{message} Before that: {describe_error(error)}" if error else message)
         sampler.stop_scanning()
         if error is not None:
             raise error

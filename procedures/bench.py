@@ -1,8 +1,13 @@
 """A rig's instruments, connected."""
 
+import math
+import os
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
+
+from wakepy import keep
 
 from ..analysis.errors import InputError
 from ..instruments.baths import VisaBath
@@ -10,15 +15,24 @@ from ..instruments.errors import InstrumentError
 from ..instruments.heater import Heater
 from ..instruments.ni9212 import Ni9212, ThermocoupleInput
 from ..instruments.protocols import Bath, Supply, ThermocoupleSource, Thermometer
-from ..instruments.supplies.visa_supply import SupplySpec, VisaSupply
+from ..instruments.supplies.visa_supply import VisaSupply
 from ..instruments.thermometer import VisaThermometer
 from .config.instruments import ThermometerConfig
 from .config.rig_file import RigFile
-from .environment import open_environment
+from .environment import open_environment, rig_key
+from .errors import SafetyTrip, Stopped
+from .safety.claim import RigClaim
+from .safety.guarded_supply import GuardedSupply
+from .safety.orders import Orders
+
+OFF_REQUEST_POLL_S = 0.2
 
 
 class Bench:
+    """Holds the rig's lock, and keeps the PC awake, until it is closed."""
+
     heater: Heater
+    guardian: GuardedSupply | None = None
     thermocouples: ThermocoupleSource
     room_thermometer: Thermometer | None = None
     bath: Bath | None = None
@@ -26,10 +40,19 @@ class Bench:
 
     def __init__(self, rig_file: RigFile) -> None:
         self._rig, self._source = rig_file.rig, rig_file.source
-        self._opened = ExitStack()
-        self.environment = self._opened.enter_context(closing(open_environment(self._rig)))
+        key = rig_key(rig_file)
+        self._claim = RigClaim(key) if key else None
+        with ExitStack() as opened:
+            if self._claim:
+                opened.callback(self._claim.take_for_run().release)
+            self.environment = opened.enter_context(closing(open_environment(self._rig)))
+            self.stays_awake = False
+            if self.environment.give_up_s is not None:
+                self.stays_awake = bool(opened.enter_context(keep.running(on_fail="pass")).active)
+            self._opened = opened.pop_all()
         self.clock = self.environment.clock
         self.descriptions: dict[str, dict[str, Any]] = {}
+        self._asked_s, self._off_requested = -math.inf, False
 
     def connect(self, with_bath: bool) -> dict[str, InstrumentError]:
         """Try every instrument, the supply first. Returns what went wrong with each."""
@@ -55,12 +78,41 @@ class Bench:
     def close(self) -> None:
         self._opened.close()
 
-    def _connect_supply(self) -> dict[str, Any]:
-        config = self._rig.supply
-        address = config.address(self.environment.visa_library)
-        supply: Supply = VisaSupply(
-            SupplySpec(address, config.driver, config.channel, config.channel_list)
+    def off_requested(self) -> bool:
+        """Whether someone has run `thermorig off`."""
+        if self._claim and time.monotonic() - self._asked_s > OFF_REQUEST_POLL_S:
+            self._asked_s, self._off_requested = time.monotonic(), bool(self._claim.off_request())
+        return self._off_requested
+
+    def raise_if_taken_over(self) -> None:
+        """Also the run's heartbeat: while heating, call it at least every few seconds."""
+        intervention = self.guardian.intervention() if self.guardian else None
+        if intervention:
+            self._asked_s = -math.inf
+        if self.off_requested():
+            raise Stopped("Stopped by 'thermorig off'.")
+        if intervention:
+            raise SafetyTrip(intervention)
+
+    def _open_supply(self) -> Supply:
+        rig, environment = self._rig, self.environment
+        if environment.give_up_s is None or self._claim is None:
+            return VisaSupply(rig.supply.spec(environment.visa_library, environment.visa_clock))
+        self.guardian = GuardedSupply(
+            Orders(
+                supply=rig.supply.model_dump(by_alias=True),
+                visa_library=environment.visa_library,
+                rig_key=self._claim.key,
+                rig_name=rig.name,
+                run_pid=os.getpid(),
+                notifications=rig.notifications,
+                give_up_s=environment.give_up_s,
+            )
         )
+        return self.guardian
+
+    def _connect_supply(self) -> dict[str, Any]:
+        config, supply = self._rig.supply, self._open_supply()
         self._opened.callback(supply.close)
         identity = supply.identify()
         if not self.environment.may_drive(identity):
@@ -84,11 +136,13 @@ class Bench:
 
     def _connect_room_thermometer(self) -> dict[str, Any]:
         assert self._rig.room_thermometer
-        self.room_thermometer = self._thermometer("room thermometer", self._rig.room_thermometer)
+        # It guards nothing, so the heater's watch is not held up by retries.
+        config = self._rig.room_thermometer
+        self.room_thermometer = self._thermometer("room thermometer", config, retries=False)
         return {"identity": self.room_thermometer.identify()}
 
     def _connect_bath(self) -> dict[str, Any]:
-        address = self._rig.bath.address(self.environment.visa_library)
+        address = self._rig.bath.address(self.environment.visa_library, self.environment.visa_clock)
         self.bath = VisaBath(self._rig.bath.driver, address, self.clock)
         self._opened.callback(self.bath.close)
         if self._rig.reference.driver == "bath":
@@ -99,8 +153,10 @@ class Bench:
         self.reference = self._thermometer("reference thermometer", self._rig.reference)
         return {"identity": self.reference.identify()}
 
-    def _thermometer(self, label: str, config: ThermometerConfig) -> Thermometer:
-        address = config.address(self.environment.visa_library)
-        thermometer = VisaThermometer(label, address, config.query, config.identity_query)
+    def _thermometer(
+        self, label: str, config: ThermometerConfig, retries: bool = True
+    ) -> Thermometer:
+        address = config.address(self.environment.visa_library, self.environment.visa_clock)
+        thermometer = VisaThermometer(label, address, config.query, config.identity_query, retries)
         self._opened.callback(thermometer.close)
         return thermometer

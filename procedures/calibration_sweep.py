@@ -20,7 +20,9 @@ from .config.rig import Rig
 from .errors import RunFailed
 from .operator import Question, read_number
 from .parameters import NumberListParameter
-from .safety.interlocks import Interlock, OverTemperature
+from .safety.heater_interlocks import UnwantedOutput
+from .safety.interlocks import Interlock
+from .safety.sensor_interlocks import OverTemperature
 from .sample import Sample
 from .sampler import Sampler
 from .session import IN_BATH, Setup
@@ -108,7 +110,10 @@ class CalibrationSweep(RigProcedure):
 
     def interlocks(self, rig: Rig, settings: SweepSettings) -> list[Interlock]:
         # The sensors are off the rig, so the bath's limit is the one that means something.
-        return [OverTemperature(dict.fromkeys(rig.roles, rig.bath.max_degC + OVERSHOOT_LIMIT_K))]
+        return [
+            OverTemperature(dict.fromkeys(rig.roles, rig.bath.max_degC + OVERSHOOT_LIMIT_K)),
+            UnwantedOutput(),
+        ]
 
     def conduct(self, sampler: Sampler, settings: SweepSettings) -> None:
         recording = sampler.recording

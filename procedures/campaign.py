@@ -7,7 +7,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import BaseFileLock
+
 from ..analysis.errors import InputError
+from ..analysis.files import locks
 from ..analysis.hooks import Hook
 from ..analysis.pipeline import REPORT_NAME, SUMMARY_NAME, load_runs, run_hooks, write_overview
 from ..analysis.runs.records import (
@@ -16,11 +19,13 @@ from ..analysis.runs.records import (
     CampaignRecord,
     RunFiles,
     RunRecord,
+    lock_of,
     read_run_record,
     write_record,
 )
 from ..analysis.runs.run import find_records, load_run
 from .config.rig_file import make_folder
+from .errors import RigBusy
 
 log = logging.getLogger(__name__)
 
@@ -44,9 +49,19 @@ class Campaign:
         self.folder, self.record = folder, record
         self._runs, self._problems = load_runs(folder)
         self._overview_s = time.monotonic()
+        self._lock: BaseFileLock | None = None
+
+    def open(self) -> None:
+        make_folder(self.folder)
+        self._lock = locks.take(lock_of(self.folder / CAMPAIGN_NAME))
+        if self._lock is None:
+            raise RigBusy(f"The plan in {self.folder} is running already.")
+
+    def close(self) -> None:
+        if self._lock is not None:
+            locks.release_and_remove(self._lock)
 
     def save(self) -> None:
-        make_folder(self.folder)
         write_record(self.folder / CAMPAIGN_NAME, self.record)
 
     def last_attempt(self, name: str) -> tuple[RunFiles, RunRecord] | None:

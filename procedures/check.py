@@ -9,14 +9,17 @@ from pathlib import Path
 from ..analysis.calibration import Calibration
 from ..instruments.errors import InstrumentError
 from .bench import Bench
+from .config.fields import format_duration
 from .config.rig import Rig
 from .config.rig_file import load_rig
 from .corrections import Corrections, calibration_in_force, calibration_warnings
+from .notifications import Notifier
 from .plan import Plan, load_plan
 from .session import require_power
 
 # The simulated rig takes about this long to cool to within 0.2 K.
 TYPICAL_COOLING_S = 4.5 * 3600
+TYPICAL_NIGHT_S = 6 * 3600
 
 
 @dataclass
@@ -35,11 +38,14 @@ class CheckResult:
     calibration: str | None = None
     instruments: dict[str, str] = field(default_factory=dict)
     readings_degC: dict[str, float] = field(default_factory=dict)
+    protections: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def check_rig(rig_source: Path | str, plan_path: Path | None = None) -> CheckResult:
+def check_rig(
+    rig_source: Path | str, plan_path: Path | None = None, notify: bool = False
+) -> CheckResult:
     rig_file = load_rig(rig_source)
     rig = rig_file.rig
     plan = load_plan(plan_path, rig) if plan_path else None
@@ -54,13 +60,43 @@ def check_rig(rig_source: Path | str, plan_path: Path | None = None) -> CheckRes
         try:
             if plan and "supply" not in failures:
                 require_power(bench, rig_file, plan.highest_power_W)
+            if "supply" not in failures:
+                result.protections = _protections(bench, rig, plan)
             _read_once(bench, rig, calibration, result)
         except InstrumentError as error:
             result.problems.append(str(error))
         if calibration:
             result.calibration = f"made {calibration.created_utc:%Y-%m-%d}"
             result.warnings += calibration_warnings(calibration, rig, bench.clock.utc_now())
+    if notify:
+        with closing(Notifier(rig.notifications, rig.name)) as notifier:
+            notifier.send("test", "Notifications from this rig reach you.")
+        if notifier.delivered < max(len(rig.notifications.urls), 1):
+            result.problems.append("A test message was not delivered. Check notifications.urls.")
     return result
+
+
+def _protections(bench: Bench, rig: Rig, plan: Plan | None) -> dict[str, str]:
+    limits, urls = rig.limits, rig.notifications.urls
+    heated = [run.settings for run in (plan.runs if plan else []) if run.settings.highest_power_W]
+    longest_on_s = max((each.longest_on_s(rig) for each in heated), default=TYPICAL_NIGHT_S)
+    found = {
+        "interlocks": (
+            f"{limits.max_temperature_degC:g} °C, {limits.max_rise_K_min:g} K/min, no warming, "
+            f"heater faults, {format_duration(limits.max_time_on_s)} on; "
+            f"guarded by {', '.join(rig.guards)}"
+        ),
+        "guardian": "not needed: this rig exists only inside the program",
+    }
+    if bench.guardian:
+        found |= {
+            "guardian": "switches off if the run is killed or freezes",
+            "watchdog": bench.heater.try_watchdog(longest_on_s)
+            or "NONE: if the PC itself fails, the heater stays on",
+            "keep awake": "yes" if bench.stays_awake else "NO: turn the PC's sleep off yourself",
+            "thermal fuse": "software cannot tell; fit one",
+        }
+    return found | {"notifications": f"{len(urls)} address(es)" if urls else "none"}
 
 
 def estimate(plan: Plan) -> Estimate:

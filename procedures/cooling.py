@@ -19,7 +19,7 @@ def remember_cold_rig(sampler: Sampler, sample: Sample) -> None:
     session = sampler.session
     if session.cold_reference_degC:
         return
-    reference_degC = {name: t for name, t in sample.raw_degC.items() if not math.isnan(t)}
+    reference_degC = {name: t for name, t in sample.raw_degC.items() if not sample.failure(name)}
     room_degC = sample.mean_degC(sampler.rig.for_analysis.channels("room"))
     if not math.isnan(room_degC):
         warmest_K = max(reference_degC.values()) - room_degC
@@ -44,7 +44,7 @@ def cool_down(sampler: Sampler, within_K: float, limit_s: float) -> None:
         changes_K = {
             name: value - reference_degC[name]
             for name, value in sample.raw_degC.items()
-            if name in reference_degC and not math.isnan(value)
+            if name in reference_degC and not sample.failure(name)
         }
         room_change_K = next((changes_K[name] for name in rooms if name in changes_K), 0.0)
         excess_K = max(changes_K.values(), default=math.inf) - room_change_K

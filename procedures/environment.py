@@ -1,5 +1,6 @@
 """The only place that knows whether a rig is real or simulated."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,12 @@ from ..instruments.simulation.in_process import InProcessSimulator
 from ..instruments.simulation.remote import RemoteSimulator
 from ..instruments.simulation.supply import SIMULATED_MARK
 from .config.rig import Rig
+from .config.rig_file import SIMULATED, RigFile
 from .operator import Operator, Question, TerminalOperator
+from .safety.claim import supply_key
+
+# A simulator that has been gone this long is not coming back.
+SIMULATED_GIVE_UP_S = 120.0
 
 
 class Environment:
@@ -20,7 +26,10 @@ class Environment:
 
     def __init__(self, rig: Rig) -> None:
         self.clock: Clock = SystemClock()
+        self.visa_clock: Clock = SystemClock()
         self.visa_library: Any = rig.visa_library
+        self.give_up_s: float | None = math.inf
+        """How long a guardian tries to switch off. None: the rig dies with this process."""
         self.operator: Operator = TerminalOperator(rig.operator.wait_s)
 
     def create_task(self) -> Any:
@@ -40,7 +49,9 @@ class SimulatedEnvironment(Environment):
     def __init__(self, rig: Rig, simulator: InProcessSimulator | RemoteSimulator) -> None:
         super().__init__(rig)
         self.clock = self._simulator = simulator
-        self.visa_library = simulator.visa_library
+        self.visa_library, self.give_up_s = simulator.visa_library, SIMULATED_GIVE_UP_S
+        if isinstance(simulator, InProcessSimulator):
+            self.visa_clock, self.give_up_s = simulator, None
         self._roles = {channel.input: channel.role for channel in rig.channels.values()}
         if rig.simulator and rig.simulator.operator:
             self.operator = self
@@ -59,6 +70,14 @@ class SimulatedEnvironment(Environment):
 
     def close(self) -> None:
         self._simulator.close()
+
+
+def rig_key(rig_file: RigFile) -> str | None:
+    """What the rig's lock goes by. Each use of the built-in simulated rig is a rig of its own."""
+    rig = rig_file.rig
+    if rig.simulator is None or rig.simulator.port is not None:
+        return supply_key(rig.supply.resource or "")
+    return None if rig_file.source == SIMULATED else rig_file.source
 
 
 def open_environment(rig: Rig) -> Environment:

@@ -17,6 +17,10 @@ class Stopped(Exception):
     """Someone asked the run to stop."""
 
 
+class RigBusy(Exception):
+    """Another run has the rig."""
+
+
 class OperatorNeeded(Exception):
     """The next step takes a person, and nobody answered."""
 
@@ -29,6 +33,7 @@ EXPECTED_ERRORS = (
     RunFailed,
     SafetyTrip,
     Stopped,
+    RigBusy,
     OperatorNeeded,
     InputError,
     InstrumentError,

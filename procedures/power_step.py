@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 from pymeasure.experiment import BooleanParameter, FloatParameter, ListParameter, Parameter
 
 from ..analysis.files.schema import Positive
@@ -17,6 +17,7 @@ from .trend import Trend
 
 # Less of a change than this, and the heat has not reached the plate yet.
 ARRIVED_K = 0.2
+TIMER_MARGIN_S = 600.0
 
 
 def _within_limits(power_W: float, info: ValidationInfo) -> float:
@@ -51,6 +52,24 @@ class _HeatingSettings(StepSettings):
     steady_window_s: Duration = duration_field("steady_window", "30 min")
     cool_within_K: Positive = 0.2
     cooling_limit_s: Duration = duration_field("cooling_limit", "12 h")
+
+    @model_validator(mode="after")
+    def _within_time_on(self, info: ValidationInfo) -> Self:
+        assert isinstance(info.context, Rig)
+        limit_s = info.context.limits.max_time_on_s
+        if self.until == "duration" and self._time_on_s > limit_s:
+            raise ValueError(
+                f"duration: the heater would be on for {format_duration(self._time_on_s)}, past "
+                f"the rig's limits.max_time_on. Give {format_duration(limit_s)} or less."
+            )
+        return self
+
+    @property
+    def _time_on_s(self) -> float:
+        return len(self.heatings[0]) * self.duration_s
+
+    def longest_on_s(self, rig: Rig) -> float:
+        return min(self._time_on_s, rig.limits.max_time_on_s) + TIMER_MARGIN_S
 
     @property
     def gaps_mm(self) -> list[float]:

@@ -5,19 +5,23 @@ import os
 import platform
 import threading
 import time
+from contextlib import suppress
 from datetime import datetime
 from importlib.metadata import version
 from typing import Any, Literal
 
 from ..analysis.errors import InputError
-from ..analysis.runs.records import Event, RunFiles, RunRecord, write_record
+from ..analysis.files import locks
+from ..analysis.runs.records import Event, RunFiles, RunRecord, lock_of, reserve_of, write_record
 from .errors import RunFailed, describe_error, status_after
 
 log = logging.getLogger(__name__)
 _instrument_log = logging.getLogger("thermorig.instruments")
 
-SYNC_EVERY_S = 2.0
+SYNC_EVERY_S = 0.5
+SAVE_EVERY_S = 60.0
 MOST_EVENTS = 1000
+RESERVE_BYTES = 500_000
 
 
 class _InstrumentEvents(logging.Handler):
@@ -38,16 +42,24 @@ class Recording:
     def __init__(self, files: RunFiles, record: RunRecord, worker: Any) -> None:
         self.files, self.record, self._worker = files, record, worker
         self.time_s = 0.0
-        self._rows_emitted = 0
-        self._synced_s = time.monotonic()
+        self._rows_written = 0
+        self._synced_s = self._saved_s = time.monotonic()
         self._unsaved_events = False
-        self._file = files.data.open("rb+", buffering=0)
-        lines = self._file.read().splitlines()
-        if files.record.exists() or sum(not line.startswith(b"#") for line in lines) != 1:
-            self._file.close()
+        with files.data.open("rb") as file:
+            only_header = sum(not line.startswith(b"#") for line in file) == 1
+        lock = (
+            None if files.record.exists() or not only_header else locks.take(lock_of(files.record))
+        )
+        if lock is None:
             raise InputError(
                 f"{files.data} holds a run already, and nothing is overwritten. Give a new name."
             )
+        self._lock = lock
+        self._file = files.data.open("rb+", buffering=0)
+        self._file.seek(0, os.SEEK_END)
+        # Given up at the end, so that even a full disk has room to record the failure.
+        with suppress(OSError):
+            reserve_of(files.record).write_bytes(os.urandom(RESERVE_BYTES))
         record.data_file = files.data.name
         record.software = {
             "python": platform.python_version(),
@@ -58,26 +70,32 @@ class Recording:
 
     def add_row(self, row: dict[str, Any]) -> None:
         self._worker.emit("results", row)
-        self._rows_emitted += 1
-        if time.monotonic() - self._synced_s >= SYNC_EVERY_S:
+        if not self._file.read(1 << 16).endswith(b"\n"):
+            self._abandon_recorder()
+            raise RunFailed(
+                f"Row {self._rows_written + 1} did not reach {self.files.data}. "
+                "The disk may be full."
+            )
+        self._rows_written += 1
+        self.sync_if_due()
+
+    def sync_if_due(self) -> None:
+        unsynced = self._rows_written > self.record.rows or self._unsaved_events
+        if unsynced and time.monotonic() - self._synced_s >= SYNC_EVERY_S:
             self.sync()
 
     def sync(self) -> None:
         """After this, record.rows rows are on the disk."""
         self._synced_s = time.monotonic()
         try:
-            rows_written = self.record.rows + self._file.read().count(b"\n")
             os.fsync(self._file.fileno())
-            self.record.rows = rows_written
-            if self._unsaved_events:
+            if not os.path.samestat(os.fstat(self._file.fileno()), self.files.data.stat()):
+                raise OSError("another program replaced it")
+            self.record.rows = self._rows_written
+            if self._unsaved_events or self._synced_s - self._saved_s >= SAVE_EVERY_S:
                 self.save()
         except OSError as error:
             raise RunFailed(f"{self.files.data} cannot be written: {error}.") from error
-        if rows_written != self._rows_emitted:
-            raise RunFailed(
-                f"Only {rows_written} of {self._rows_emitted} rows reached {self.files.data}. "
-                "The disk may be full."
-            )
 
     def note(self, message: str) -> None:
         log.info("%s", message)
@@ -97,11 +115,13 @@ class Recording:
 
     def save(self) -> None:
         write_record(self.files.record, self.record)
-        self._unsaved_events = False
+        self._unsaved_events, self._saved_s = False, time.monotonic()
 
     def finish(self, error: BaseException | None, now: datetime) -> BaseException | None:
         """Write the final status. Returns `error`, or the failure to store the run."""
         _instrument_log.removeHandler(self._instrument_events)
+        with suppress(OSError):
+            reserve_of(self.files.record).unlink()
         try:
             self.sync()
         except RunFailed as failure:
@@ -113,4 +133,11 @@ class Recording:
             self.save()
         except OSError as failure:
             error = error or RunFailed(f"{self.files.record} cannot be written: {failure}.")
+        locks.release_and_remove(self._lock)
         return error
+
+    def _abandon_recorder(self) -> None:
+        # Left open, it raises in the Worker's own shutdown, and Worker.join() never returns.
+        for handler in self._worker.recorder.handlers:
+            with suppress(OSError):
+                handler.close()

@@ -2,8 +2,8 @@
 
 import logging
 import threading
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,7 +16,9 @@ from ..analysis.runs.records import CAMPAIGN_NAME, CampaignRecord, RunFiles, rea
 from .campaign import Campaign, require_unused
 from .config.rig_file import RigFile, load_rig
 from .corrections import calibration_in_force
+from .disk import require_free_space
 from .errors import OperatorNeeded, Stopped, describe_error, status_after
+from .notifications import Notifier
 from .operator import Operator
 from .plan import Plan, PlannedRun, load_plan, parse_plan
 from .safety.signals import stop_on_signals
@@ -54,20 +56,21 @@ def run_plan(
     """Run a plan file on a rig file (or SIMULATED), and return the report once all has finished.
 
     Any other ending is raised, with the heater off: InputError, InstrumentError, SafetyTrip,
-    Stopped, OperatorNeeded or RunFailed.
+    Stopped, RigBusy, OperatorNeeded or RunFailed.
     """
     rig_file = load_rig(rig)
-    loaded = load_plan(Path(plan), rig_file.rig)
-    require_unused(Path(out))
-    record = CampaignRecord(
-        simulated=rig_file.rig.simulator is not None,
-        planned_runs=len(loaded.runs),
-        plan_file=loaded.path.resolve().as_posix(),
-        plan_text=loaded.text,
-        rig=rig_file.source,
-    )
-    runner = _Runner(loaded, rig_file, Campaign(Path(out), record), on_progress, stop)
-    return runner.run(operator, None)
+    with _notifying(rig_file, Path(out)) as notifier:
+        loaded = load_plan(Path(plan), rig_file.rig)
+        require_unused(Path(out))
+        record = CampaignRecord(
+            simulated=rig_file.rig.simulator is not None,
+            planned_runs=len(loaded.runs),
+            plan_file=loaded.path.resolve().as_posix(),
+            plan_text=loaded.text,
+            rig=rig_file.source,
+        )
+        runner = _Runner(loaded, rig_file, Campaign(Path(out), record), notifier, on_progress, stop)
+        return runner.run(operator, None)
 
 
 def resume_plan(
@@ -90,9 +93,22 @@ def resume_plan(
             f"{out}: simulated and real runs cannot be mixed. Give the rig it began on."
         )
     record.rig = rig_file.source
-    plan = parse_plan(record.plan_text, Path(record.plan_file), rig_file.rig)
-    runner = _Runner(plan, rig_file, Campaign(Path(out), record), on_progress, stop)
-    return runner.run(operator, confirm)
+    with _notifying(rig_file, Path(out)) as notifier:
+        plan = parse_plan(record.plan_text, Path(record.plan_file), rig_file.rig)
+        runner = _Runner(plan, rig_file, Campaign(Path(out), record), notifier, on_progress, stop)
+        return runner.run(operator, confirm)
+
+
+@contextmanager
+def _notifying(rig_file: RigFile, out: Path) -> Iterator[Notifier]:
+    """A plan that fails to start at night is worth a message too."""
+    with closing(Notifier(rig_file.rig.notifications, rig_file.rig.name)) as notifier:
+        try:
+            yield notifier
+        except BaseException as error:
+            notifier.announce_end(str(out), error)
+            raise
+        notifier.announce_end(str(out), None)
 
 
 class _Runner:
@@ -101,31 +117,45 @@ class _Runner:
         plan: Plan,
         rig_file: RigFile,
         campaign: Campaign,
+        notifier: Notifier,
         on_progress: OnProgress | None,
         stop: threading.Event | None,
     ) -> None:
         self._plan, self._rig_file, self._campaign = plan, rig_file, campaign
         self._on_progress: OnProgress = on_progress or (lambda _: None)
+        self._notifier = notifier
         self._stop = stop or threading.Event()
 
     def run(self, operator: Operator | None, confirm: str | None) -> Path:
         campaign = self._campaign
         remaining = [run for run in self._plan.runs if self._finished(run) is None]
-        if not remaining:
-            log.info("Every run has finished already.")
-            self._conclude(None)
-            return campaign.folder / REPORT_NAME
-        with stop_on_signals(self._stop):
-            session = self._connect(replace(self._plan, runs=remaining), operator)
-            session.prepared_answer = confirm
-            try:
-                with closing(session):
+        with stop_on_signals(self._stop), closing(campaign):
+            if not remaining:
+                log.info("Every run has finished already.")
+                campaign.open()
+                self._analyze_what_was_missed()
+                self._conclude(None)
+                return campaign.folder / REPORT_NAME
+            durations_s = (run.settings.estimated_s for run in remaining)
+            require_free_space(campaign.folder, self._rig_file.rig, durations_s)
+            with closing(self._connect(replace(self._plan, runs=remaining), operator)) as session:
+                session.prepared_answer = confirm
+                campaign.open()
+                error = None
+                try:
                     self._run_all(session)
-            except BaseException as error:
-                self._conclude(error)
-                raise
-            self._conclude(None)
+                except BaseException as caught:
+                    error = caught
+            self._conclude(error)
+        if error is not None:
+            raise error
         return campaign.folder / REPORT_NAME
+
+    def _analyze_what_was_missed(self) -> None:
+        for run in self._plan.runs:
+            attempt = self._campaign.last_attempt(run.name)
+            if attempt and not attempt[0].results.exists():
+                self._campaign.analyze(attempt[0], self._plan.hooks)
 
     def _connect(self, remaining: Plan, operator: Operator | None) -> Session:
         record = self._campaign.record
@@ -134,6 +164,7 @@ class _Runner:
         session = Session(
             self._rig_file,
             calibration_in_force(self._rig_file) if needs_calibration else None,
+            self._notifier,
             with_bath=remaining.uses_bath,
             highest_power_W=remaining.highest_power_W,
             operator=operator,
@@ -144,7 +175,7 @@ class _Runner:
             record.setup, record.cold_reference_degC = session.setup, session.cold_reference_degC
             self._campaign.save()
 
-        session.on_change = save
+        session.on_change, session.stop = save, self._stop
         return session
 
     def _finished(self, run: PlannedRun) -> RunFiles | None:
@@ -155,12 +186,14 @@ class _Runner:
         campaign = self._campaign
         campaign.record.status, campaign.record.reason = "running", None
         campaign.save()
+        self._analyze_what_was_missed()
         for number, run in enumerate(self._plan.runs, start=1):
             files = self._finished(run)
             if files is None:
                 campaign.write_overview(only_if_due=True)
                 if self._stop.is_set():
                     raise Stopped("Stopped on request.")
+                session.bench.raise_if_taken_over()
                 session.arrange(run.settings.first_setup, self._stop.is_set)
                 files = self._run_one(session, run, number)
             if not run.procedure.APPLIES_CALIBRATION and files.calibration.exists():
@@ -171,7 +204,6 @@ class _Runner:
         procedure.session = session
         if earlier := self._campaign.last_attempt(run.name):
             procedure.earlier_attempt = earlier[0]
-            self._campaign.analyze(earlier[0], self._plan.hooks)
         files = self._campaign.new_attempt(run.name)
         count = len(self._plan.runs)
         log.info("Run %d of %d: %s", number, count, files.name)
@@ -181,8 +213,6 @@ class _Runner:
             while worker.is_alive():
                 # Not Worker.join: that aborts the run when its timeout passes.
                 threading.Thread.join(worker, POLL_S)
-                if self._stop.is_set():
-                    worker.stop()
                 sample = None if session.is_asking else procedure.latest
                 self._on_progress(
                     sample and Progress(files.name, number, count, procedure.fraction_done, sample)
@@ -190,6 +220,9 @@ class _Runner:
         finally:
             worker.stop()
             threading.Thread.join(worker)
+        if procedure.error is not None:
+            # Now, not after the analysis, which takes a while.
+            self._notifier.announce_end(str(self._campaign.folder), procedure.error)
         self._on_progress(None)
         if files.record.exists():
             self._campaign.analyze(files, self._plan.hooks)
@@ -205,7 +238,7 @@ class _Runner:
         record.reason = describe_error(error) if error else None
         try:
             self._campaign.save()
-        except (OSError, InputError):
+        except OSError:
             if error is None:
                 raise
         self._campaign.write_overview()

@@ -12,12 +12,17 @@ class Sample(NamedTuple):
     time_s: float
     phase: str
     temperatures_degC: dict[str, float]
-    """Calibrated where there is a calibration; NaN where invalid."""
+    """Calibrated where there is a calibration; NaN where a sensor is open or frozen."""
     raw_degC: dict[str, float]
     setpoint_W: float
     heater: HeaterReading | None
     """None for a scan that was read late, when the supply's state at its time is unknown."""
     reference_degC: float
+
+    def failure(self, channel: str) -> str | None:
+        if not math.isnan(self.temperatures_degC[channel]):
+            return None
+        return "open" if math.isnan(self.raw_degC[channel]) else "frozen"
 
     def valid_degC(self, channels: Iterable[str]) -> list[float]:
         values = (self.temperatures_degC[name] for name in channels)

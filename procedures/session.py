@@ -1,6 +1,7 @@
 """What the runs of one plan share: the instruments, the operator, and the state of the rig."""
 
 import logging
+import threading
 from collections.abc import Callable
 from typing import Literal
 
@@ -10,6 +11,7 @@ from ..instruments.errors import InstrumentError
 from .bench import Bench
 from .config.rig_file import RigFile
 from .errors import OperatorNeeded, Stopped
+from .notifications import Notifier
 from .operator import Operator, Question
 
 log = logging.getLogger(__name__)
@@ -24,6 +26,7 @@ class Session:
         self,
         rig_file: RigFile,
         calibration: Calibration | None,
+        notifier: Notifier,
         *,
         with_bath: bool,
         highest_power_W: float,
@@ -31,12 +34,14 @@ class Session:
     ) -> None:
         """Connects, and leaves the heater off."""
         self.rig_file, self.rig, self.calibration = rig_file, rig_file.rig, calibration
+        self.notifier = notifier
         self.setup: Setup | None = None
         self.cold_reference_degC: dict[str, float] = {}
         """Raw readings of the rig when cold. Empty until something is about to heat."""
         self.prepared_answer: str | None = None
         """Given on the command line. It answers the next question only."""
         self.is_asking = False
+        self.stop = threading.Event()
         self.on_change: Callable[[], None] = lambda: None
         self.bench = Bench(rig_file)
         try:
@@ -71,13 +76,17 @@ class Session:
     def ask(self, question: Question, cancelled: Callable[[], bool]) -> str:
         answer, self.prepared_answer = self.prepared_answer, None
         if answer is None or question.expected is None:
+            self.notifier.send("operator", question.text)
             self.is_asking = True
             try:
-                answer = self.operator.ask(question, cancelled)
+                answer = self.operator.ask(
+                    question, lambda: cancelled() or self.bench.off_requested()
+                )
             finally:
                 self.is_asking = False
         if cancelled():
             raise Stopped("Stopped on request.")
+        self.bench.raise_if_taken_over()
         if answer is None:
             raise OperatorNeeded(f"Waiting for the operator: {question.text}", question.expected)
         if not question.accepts(answer):

@@ -5,10 +5,19 @@ from thermorig.analysis import pipeline
 from thermorig.instruments.simulation.in_process import InProcessSimulator
 from thermorig.procedures import environment
 
+from live_rig import LiveRig
 from simulator_process import SimulatorProcess
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_locks(tmp_path_factory):
+    """Tests must not meet the locks of a real rig on this PC."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("THERMORIG_STATE_DIR", str(tmp_path_factory.mktemp("locks")))
+        yield
 
 
 @pytest.fixture
@@ -16,11 +25,12 @@ def worlds(monkeypatch):
     """Every in-process simulator that the test starts, for asking what really happened."""
     started = []
 
-    def start(world_settings):
-        started.append(InProcessSimulator(world_settings))
-        return started[-1]
+    class Noted(InProcessSimulator):
+        def __init__(self, world_settings):
+            super().__init__(world_settings)
+            started.append(self)
 
-    monkeypatch.setattr(environment, "InProcessSimulator", start)
+    monkeypatch.setattr(environment, "InProcessSimulator", Noted)
     return started
 
 
@@ -41,3 +51,16 @@ def start_simulator(tmp_path):
     yield start
     for simulator in started:
         simulator.close()
+
+
+@pytest.fixture
+def live_rig(tmp_path):
+    started = []
+
+    def start(speed, **options):
+        started.append(LiveRig(tmp_path, speed, **options))
+        return started[-1]
+
+    yield start
+    for rig in started:
+        rig.close()

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import pandas as pd
 from pymeasure.experiment import Results, Worker
+from typer.testing import CliRunner
 
+from thermorig.app.cli import app
 from thermorig.procedures.config.rig_file import simulated_rig_text
 
 ROOT = Path(__file__).parents[1]
@@ -85,6 +87,10 @@ def run_folders(out):
 
 def statuses(out):
     return [read_json(folder / "run.json")["status"] for folder in run_folders(out)]
+
+
+def cli(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def thermorig(*arguments, env=None, **options):

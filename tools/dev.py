@@ -101,12 +101,14 @@ def check_types(python: Path) -> None:
 
 
 def test(arguments: list[str]) -> None:
-    python = set_up("[gui,dev]")
+    python = set_up("[gui,notify,dev]")
     run(python, "-m", "ruff", "check", ".")
     run(python, "-m", "ruff", "format", "--check", ".")
     check_types(python)
     options = provide_qt_libraries()
-    run(python, "-m", "pytest", "-n", "auto", *options, *arguments, QT_QPA_PLATFORM="offscreen")
+    # One more than the cores, since the safety tests spend much of their time waiting.
+    workers = str(min((os.cpu_count() or 1) + 1, 8))
+    run(python, "-m", "pytest", "-n", workers, *options, *arguments, QT_QPA_PLATFORM="offscreen")
 
 
 def demo() -> None:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import AwareDatetime, BaseModel
 
 from ..calibration import CalibrationPoint
-from ..files import atomic
+from ..files import atomic, locks
 from ..files.schema import read_json, validate
 
 RUN_FORMAT_VERSION = 1
@@ -88,12 +88,52 @@ class CampaignRecord(BaseModel):
     cold_reference_degC: dict[str, float] = {}
 
 
+Record = TypeVar("Record", RunRecord, CampaignRecord)
+
+
 def read_run_record(path: Path) -> RunRecord:
-    return validate(RunRecord, read_json(path, RUN_FORMAT_VERSION), path)
+    return _read(RunRecord, path, RUN_FORMAT_VERSION)
 
 
 def read_campaign_record(path: Path) -> CampaignRecord:
-    return validate(CampaignRecord, read_json(path, CAMPAIGN_FORMAT_VERSION), path)
+    return _read(CampaignRecord, path, CAMPAIGN_FORMAT_VERSION)
+
+
+def _read(model: type[Record], path: Path, newest_version: int) -> Record:
+    # The lock is looked at first: a writer lets go of it only after its last write.
+    has_writer = locks.is_held(lock_of(path))
+    record = validate(model, read_json(path, newest_version), path)
+    if record.status == "running" and not has_writer and not locks.is_held(lock_of(path)):
+        record.status = "interrupted"
+        record.reason = "The program was killed, or the PC lost power."
+    return record
+
+
+def lock_of(record_path: Path) -> Path:
+    """Held for as long as the record may say "running"."""
+    return record_path.with_name(f".{record_path.name}.lock")
+
+
+def reserve_of(record_path: Path) -> Path:
+    return record_path.with_name(f".{record_path.name}.reserve")
+
+
+def settle_after_crash(record_path: Path, heater_off_confirmed: bool | None = None) -> None:
+    """Write down what reading already shows, and what has become known of the heater."""
+    record = read_run_record(record_path)
+    if record.status == "running":
+        return
+    if heater_off_confirmed is not None:
+        record.heater_off_confirmed = heater_off_confirmed
+    for leftover in (reserve_of(record_path), lock_of(record_path)):
+        leftover.unlink(missing_ok=True)
+    write_record(record_path, record)
+    campaign_path = record_path.parent.parent / CAMPAIGN_NAME
+    if campaign_path.exists():
+        campaign = read_campaign_record(campaign_path)
+        if campaign.status == "interrupted":
+            write_record(campaign_path, campaign)
+            lock_of(campaign_path).unlink(missing_ok=True)
 
 
 def write_record(path: Path, record: BaseModel) -> None:

@@ -24,7 +24,7 @@ FaultKind = Literal[
     "supply_dropped",
     "bath_unstable",
 ]
-Anchor = Literal["start", "heater_on", "heater_off"]
+Anchor = Literal["start", "logging", "heater_on", "cooling"]
 
 
 @dataclass(frozen=True)

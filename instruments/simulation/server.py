@@ -115,6 +115,7 @@ class _ChassisHandler(socketserver.StreamRequestHandler):
                         "now_s": world.now_s,
                         "speed": paced.speed,
                         "output_on": world.supply.output_on,
+                        "heater_W": world.supply.heater_W(),
                     }
                 case "reference_degC":
                     return world.reference_degC()
@@ -156,7 +157,9 @@ class SimulatorServer:
         for listener in self._listeners:
             threading.Thread(target=listener.serve_forever, args=(TICK_S,), daemon=True).start()
         try:
-            while not stop.wait(TICK_S):
+            # Not stop.wait(): a signal handler that set it meanwhile could deadlock.
+            while not stop.is_set():
+                time.sleep(TICK_S)
                 with self._paced.lock:
                     self._paced.catch_up()
         finally:

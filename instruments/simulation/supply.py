@@ -34,7 +34,12 @@ class SimulatedSupply:
         random: np.random.Generator,
         wire_degC: Callable[[], float],
         faults: Callable[[FaultKind], list[Fault]],
+        watchdog_clock: Callable[[], float] | None,
     ) -> None:
+        """With a clock it has a Keysight-style watchdog, which any command feeds."""
+        self._watchdog_clock = watchdog_clock
+        self._watchdog_armed = self._watchdog_tripped = False
+        self._watchdog_delay_s, self._fed_s = 60.0, 0.0
         self._random, self._wire_degC, self._faults = random, wire_degC, faults
         self._voltage_V, self._limit_A = 0.0, MAX_CURRENT_A
         self._switched_on = False
@@ -42,12 +47,17 @@ class SimulatedSupply:
 
     @property
     def output_on(self) -> bool:
-        return self._switched_on
+        if self._watchdog_armed and self._watchdog_clock:
+            self._watchdog_tripped |= self._watchdog_clock() - self._fed_s > self._watchdog_delay_s
+        return self._switched_on and not self._watchdog_tripped
 
     def heater_W(self) -> float:
         return self._terminals()[1] ** 2 * self._heater_ohm() if self.output_on else 0.0
 
     def handle(self, line: str) -> str | None:
+        if self._watchdog_clock:
+            _ = self.output_on  # a watchdog that is overdue trips before it is fed
+            self._fed_s = self._watchdog_clock()
         replies = [self._run(command) for command in line.upper().split(";") if command.strip()]
         return ";".join(reply for reply in replies if reply is not None) or None
 
@@ -78,7 +88,10 @@ class SimulatedSupply:
             case "CURR":
                 return f"{self._limit_A:.3f}"
             case "*IDN":
-                return f"thermorig,{SIMULATED_MARK} SUPPLY,0,1"
+                model = "SUPPLY WITH WATCHDOG" if self._watchdog_clock else "SUPPLY"
+                return f"thermorig,{SIMULATED_MARK} {model},0,1"
+            case "OUTP:PROT:WDOG" if self._watchdog_clock:
+                return str(int(self._watchdog_armed))
             case "*OPC":
                 return "1"
             case "SYST:ERR":
@@ -95,6 +108,12 @@ class SimulatedSupply:
             case "OUTP":
                 stuck = self._switched_on and bool(self._faults("supply_stuck_on"))
                 self._switched_on = _switch(argument) or stuck
+            case "OUTP:PROT:WDOG" if self._watchdog_clock:
+                self._watchdog_armed = _switch(argument)
+            case "OUTP:PROT:WDOG:DEL" if self._watchdog_clock:
+                self._watchdog_delay_s = _within(argument, 1, 3600)
+            case "OUTP:PROT:CLE":
+                self._watchdog_tripped = False
             case "*CLS":
                 self._error = None
             case _:

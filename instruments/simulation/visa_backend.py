@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyvisa import highlevel
-from pyvisa.constants import StatusCode
+from pyvisa.constants import ResourceAttribute, StatusCode
 from pyvisa.errors import VisaIOError
 from pyvisa.util import LibraryPath
 
@@ -62,6 +62,8 @@ class SimulatedVisa(highlevel.VisaLibraryBase):
         opened = self._sessions[session]
         line, end, opened.unread = opened.unread.partition(b"\n")
         if not end:
+            timeout_s = opened.attributes[ResourceAttribute.timeout_value] / 1000
+            self._world.advance_to(self._world.now_s + timeout_s)
             raise VisaIOError(StatusCode.error_timeout)
         return line + end, StatusCode.success_termination_character_read
 

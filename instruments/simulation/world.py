@@ -1,6 +1,7 @@
 """The simulated laboratory: room, plates, supply, bath and sensors on one time line."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,7 +49,9 @@ class _Acquisition:
 class World:
     """Time passes only in advance_to(), so whoever calls that sets the pace."""
 
-    def __init__(self, settings: WorldSettings) -> None:
+    def __init__(
+        self, settings: WorldSettings, watchdog_clock: Callable[[], float] | None = None
+    ) -> None:
         self.settings = settings
         self.now_s = 0.0
         self.room_degC = settings.room_degC
@@ -59,10 +62,10 @@ class World:
         self.plates = PlatesModel(settings.room_degC, gap_mm=11.97)
         self.bath = SimulatedBath(settings.room_degC)
         self.supply = SimulatedSupply(
-            supply_random, lambda: self.plates.network["wire"], self.active_faults
+            supply_random, lambda: self.plates.network["wire"], self.active_faults, watchdog_clock
         )
         self._sensors: dict[str, SimulatedSensor] = {}
-        self._sensors_in_bath = False
+        self._sensors_in_bath = self._has_heated = False
         self._acquisition: _Acquisition | None = None
 
     def active_faults(self, kind: FaultKind) -> list[Fault]:
@@ -91,10 +94,10 @@ class World:
         if device == "bath":
             return self.bath.handle(line)
         if device == "supply":
-            was_on = self.supply.output_on
             reply = self.supply.handle(line)
-            if was_on != self.supply.output_on:
-                self.faults.mark("heater_off" if was_on else "heater_on", self.now_s)
+            if self.supply.output_on:
+                self._has_heated = True
+                self.faults.mark("heater_on", self.now_s)
             return reply
         if line.upper() == "*IDN?":
             return f"thermorig,{SIMULATED_MARK} THERMOMETER,0,1"
@@ -111,6 +114,7 @@ class World:
             raise ChassisError(RESERVED)
         if self.active_faults("daq_removed"):
             raise ChassisError(REMOVED)
+        self.faults.mark("logging", self.now_s)
         noise_K = self.settings.noise_K * noise_factor
         self._acquisition = _Acquisition(roles, interval_s, noise_K, buffer_scans, self.now_s)
         self._scan(self._acquisition)
@@ -125,6 +129,8 @@ class World:
         if acquisition.error_code:
             raise ChassisError(acquisition.error_code)
         scans, acquisition.scans = acquisition.scans, []
+        if scans and self._has_heated and not self.supply.output_on:
+            self.faults.mark("cooling", self.now_s)
         return scans
 
     @property

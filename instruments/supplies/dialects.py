@@ -51,6 +51,18 @@ class AimTti(Dialect):
         self.instrument.write(f"V{self.channel} {voltage_V:g}")
 
 
+class Keithley2200(Dialect):
+    """PyMeasure's `output_enabled` only makes a channel available; CHAN:OUTP is its switch."""
+
+    def set_output(self, on: bool) -> None:
+        if on:
+            self.output.output_enabled = True
+        self.output.write(f"SOUR:CHAN:OUTP {int(on)}")
+
+    def output_on(self) -> bool:
+        return {"0": False, "1": True}[self.output.ask("SOUR:CHAN:OUTP?").strip()]
+
+
 class KeysightE3631(Dialect):
     """One switch serves all three outputs."""
 
@@ -134,7 +146,7 @@ _AIM_TTI = ("PL068P", "PL155P", "PL303P", "PL601P", "PL303QMDP", "PL303QMTP")
 PYMEASURE_SUPPLIES: dict[str, tuple[str, type[Dialect]]] = {
     "KeysightE36312A": ("keysight", Dialect),
     "KeysightE3631A": ("keysight", KeysightE3631),
-    "Keithley2200": ("keithley", Dialect),
+    "Keithley2200": ("keithley", Keithley2200),
     "Keithley2260B": ("keithley", Dialect),
     "TexioPSW360L30": ("texio", Dialect),
     "HMP4040": ("rohdeschwarz.hmp", Hmp4040),

@@ -10,6 +10,7 @@ from ..protocols import SupplyReading
 from ..visa import Link, VisaAddress, identity
 from .dialects import PYMEASURE_SUPPLIES, Dialect
 from .scpi import ScpiSupply
+from .watchdogs import WatchdogChoice, find_watchdog
 
 SUPPLY_DRIVERS = ("scpi", *PYMEASURE_SUPPLIES)
 
@@ -22,6 +23,7 @@ class SupplySpec:
     driver: str = "scpi"
     channel: int | None = None
     channel_list: bool = False
+    watchdog: WatchdogChoice = "auto"
 
 
 class VisaSupply:
@@ -34,7 +36,7 @@ class VisaSupply:
             module, self._dialect = PYMEASURE_SUPPLIES[spec.driver]
             create = getattr(import_module(f"pymeasure.instruments.{module}"), spec.driver)
         options = {**self._dialect.terminations, **spec.address.options}
-        self._channel = spec.channel
+        self._channel, self._watchdog = spec.channel, spec.watchdog
         self._link = Link(
             "supply", replace(spec.address, options=options), create, lambda each: identity(each.id)
         )
@@ -55,11 +57,31 @@ class VisaSupply:
         self._call(lambda supply: supply.set_output(on))
 
     def read(self) -> SupplyReading:
-        # The switch comes last: if replies have slipped by one, it fails and all is redone.
-        return self._call(lambda supply: SupplyReading(*supply.measure(), supply.output_on()))
+        (voltage_V, current_A), output_on = self._exchange(lambda supply: supply.measure())
+        return SupplyReading(voltage_V, current_A, output_on)
+
+    def arm(self, longest_on_s: float) -> str | None:
+        watchdog = find_watchdog(self._watchdog, self.identify())
+        return self._call(lambda supply: watchdog.arm(supply, longest_on_s)) if watchdog else None
+
+    def disarm(self) -> None:
+        if watchdog := find_watchdog(self._watchdog, self.identify()):
+            self._call(watchdog.disarm)
 
     def close(self) -> None:
         self._link.close()
 
     def _call(self, action: Callable[[Dialect], Result]) -> Result:
-        return self._link.call(lambda driver: action(self._dialect(driver, self._channel)))
+        return self._exchange(action)[0]
+
+    def _exchange(self, action: Callable[[Dialect], Result]) -> tuple[Result, bool]:
+        """Every exchange ends by asking for the switch, and is redone whole if that fails.
+
+        It shows that a write was not lost, and a reply that has slipped by one will not parse.
+        """
+
+        def with_switch(driver: Any) -> tuple[Result, bool]:
+            supply = self._dialect(driver, self._channel)
+            return action(supply), supply.output_on()
+
+        return self._link.call(with_switch)

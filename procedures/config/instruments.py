@@ -9,7 +9,9 @@ from pyvisa import rname
 from ...analysis.files.schema import NonNegative, Positive, StrictModel, suggest
 from ...analysis.plates.rig import Role
 from ...instruments.ni9212 import CONVERSION_S
-from ...instruments.supplies.visa_supply import SUPPLY_DRIVERS
+from ...instruments.protocols import Clock
+from ...instruments.supplies.visa_supply import SUPPLY_DRIVERS, SupplySpec
+from ...instruments.supplies.watchdogs import WatchdogChoice
 from ...instruments.visa import VisaAddress
 from .fields import Celsius, ChannelName, Duration, duration_field
 
@@ -19,6 +21,8 @@ TimingMode = Literal[
 ]
 # Interlocks act once a sample, so samples may not be further apart than this.
 LONGEST_INTERVAL_S = 30.0
+# A run that waits much longer for one reply looks frozen to its guardian.
+LONGEST_TIMEOUT_S = 5.0
 
 
 class DaqConfig(StrictModel):
@@ -43,6 +47,8 @@ class ChannelConfig(StrictModel):
     role: Role = "other"
     thermocouple_type: ThermocoupleType | None = None
     max_degC: Celsius | None = None
+    max_rise_K_min: Positive | None = None
+    guard: bool | None = None
 
     @field_validator("input")
     @classmethod
@@ -72,6 +78,10 @@ class VisaConfig(StrictModel):
     def _has_a_resource(self) -> Self:
         if not self.uses_visa:
             return self
+        if self.timeout_s > LONGEST_TIMEOUT_S:
+            raise ValueError(
+                f"timeout is {self.timeout_s:g} s. Give {LONGEST_TIMEOUT_S:g} s or less."
+            )
         example = 'Give a VISA address, such as "ASRL3::INSTR" for COM3.'
         if not self.resource:
             raise ValueError(f"resource is missing. {example}")
@@ -82,11 +92,11 @@ class VisaConfig(StrictModel):
                 raise ValueError(f"resource is {self.resource!r}. {example}") from None
         return self
 
-    def address(self, library: Any) -> VisaAddress:
+    def address(self, library: Any, clock: Clock) -> VisaAddress:
         names = {"baud_rate", "stop_bits", "read_termination", "write_termination"}
         options = self.model_dump(include=names, exclude_none=True)
         return VisaAddress(
-            self.resource or "", library, self.timeout_s, options, tuple(self.on_connect)
+            self.resource or "", library, self.timeout_s, options, tuple(self.on_connect), clock
         )
 
 
@@ -96,6 +106,11 @@ class SupplyConfig(VisaConfig):
     channel_list: bool = False
     max_voltage_V: Positive
     max_current_A: Positive
+    watchdog: WatchdogChoice = "auto"
+
+    def spec(self, library: Any, clock: Clock) -> SupplySpec:
+        address = self.address(library, clock)
+        return SupplySpec(address, self.driver, self.channel, self.channel_list, self.watchdog)
 
     @field_validator("driver")
     @classmethod

@@ -1,7 +1,7 @@
 """rig.toml as a whole, and the rules that span its tables."""
 
 import re
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,6 +9,7 @@ from ...analysis.files.schema import Positive, StrictModel, suggest
 from ...analysis.plates.rig import BALANCE_ROLES, PlatesGeometry, PlatesRig, Role
 from ...instruments.heater import HeaterCircuit
 from ...instruments.simulation.visa_backend import RESOURCES
+from ..notifications import NotificationsConfig
 from .fields import Celsius, ChannelName, Duration, DurationOrZero, duration_field
 from .instruments import (
     BathConfig,
@@ -29,6 +30,12 @@ _ON_THIS_MACHINE = re.compile(r"TCPIP\d*::(127\.\d+\.\d+\.\d+|localhost)::\d+::S
 class Limits(StrictModel):
     max_power_W: Positive
     max_temperature_degC: Celsius = 60.0
+    max_rise_K_min: Positive = 5.0
+    min_warming_K_W: Positive = 0.3
+    warming_time_s: Duration = duration_field("warming_time", "1 h")
+    frozen_after_s: Duration = duration_field("frozen_after", "30 s")
+    power_tolerance_percent: Annotated[float, Field(gt=0, le=50)] = 5.0
+    max_time_on_s: Duration = duration_field("max_time_on", "72 h")
 
 
 class CalibrationConfig(StrictModel):
@@ -60,6 +67,8 @@ class Rig(StrictModel):
     reference: ReferenceConfig = _optional_table()
     calibration: CalibrationConfig = _optional_table()
     operator: OperatorConfig = _optional_table()
+    # Excluded from every dump, and so from every record and report: its URLs hold secrets.
+    notifications: NotificationsConfig = Field(NotificationsConfig(), exclude=True, repr=False)
     simulator: SimulatorConfig | None = None
 
     @property
@@ -69,6 +78,15 @@ class Rig(StrictModel):
         if self.room_thermometer:
             roles[self.room_thermometer.name] = "room"
         return roles
+
+    @property
+    def guards(self) -> list[str]:
+        """The sensors without which nothing may heat."""
+        return [
+            name
+            for name, channel in self.channels.items()
+            if (channel.role == "heated_plate" if channel.guard is None else channel.guard)
+        ]
 
     @property
     def for_analysis(self) -> PlatesRig:
@@ -107,6 +125,8 @@ class Rig(StrictModel):
         for role in BALANCE_ROLES:
             if role not in self.roles.values():
                 raise ValueError(f'channels: none has role = "{role}". Add that channel.')
+        if "heated_plate" not in (self.roles[name] for name in self.guards):
+            raise ValueError("channels: no heated_plate channel guards. Remove a guard = false.")
         owners: dict[str, str] = {}
         for name, channel in self.channels.items():
             owner = owners.setdefault(channel.input.lower(), name)

@@ -39,7 +39,7 @@ class SimulatorConfig(StrictModel):
     seed: Annotated[int, Field(ge=0)] = 0
     room_degC: Celsius = 21.4
     room_drift_K: NonNegative = 0.05
-    noise_K: NonNegative = 0.01
+    noise_K: Annotated[float, Field(ge=0.001)] = 0.01  # with none, a sensor looks frozen
     operator: bool = True
     faults: list[FaultConfig] = []
 

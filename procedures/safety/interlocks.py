@@ -1,45 +1,37 @@
 """Interlocks: each looks at every sample, and returns a reason when the heater must go off."""
 
-import math
-from collections.abc import Mapping
 from typing import Protocol
 
 from ..config.rig import Rig
 from ..sample import Sample
+from .heater_interlocks import HeaterCircuitFault, LongestTimeOn, PowerNotReached, UnwantedOutput
+from .sensor_interlocks import GuardFailed, OverTemperature, RisingTooFast
+from .warming import NoWarming
 
 
 class Interlock(Protocol):
     def check(self, sample: Sample) -> str | None: ...
 
 
-class OverTemperature:
-    def __init__(self, limits_degC: Mapping[str, float]) -> None:
-        self._limits_degC = limits_degC
-
-    def check(self, sample: Sample) -> str | None:
-        for name, limit_degC in self._limits_degC.items():
-            # The raw reading counts too, so that a wrong calibration cannot hide it.
-            hottest_degC = max(sample.temperatures_degC[name], sample.raw_degC[name])
-            if hottest_degC > limit_degC:
-                return (
-                    f"Over-temperature: {name} read {hottest_degC:.1f} °C, "
-                    f"above its limit of {limit_degC:g} °C."
-                )
-        return None
-
-
-class GuardOpen:
-    def __init__(self, guards: list[str]) -> None:
-        self._guards = guards
-
-    def check(self, sample: Sample) -> str | None:
-        for name in self._guards:
-            if math.isnan(sample.raw_degC[name]):
-                return f"Sensor open: {name} guards the heater and has no valid reading."
-        return None
-
-
 def rig_interlocks(rig: Rig) -> list[Interlock]:
-    limits_degC = dict.fromkeys(rig.roles, rig.limits.max_temperature_degC)
-    limits_degC |= {n: c.max_degC for n, c in rig.channels.items() if c.max_degC is not None}
-    return [OverTemperature(limits_degC), GuardOpen(rig.for_analysis.channels("heated_plate"))]
+    """For sensors that are on the rig. When several trip at once, the first names the cause."""
+    limits = rig.limits
+    highest_degC = dict.fromkeys(rig.roles, limits.max_temperature_degC)
+    highest_degC |= {n: c.max_degC for n, c in rig.channels.items() if c.max_degC is not None}
+    on_rig = [name for name, role in rig.roles.items() if role != "room"]
+    rates_K_min = {n: rig.channels[n].max_rise_K_min or limits.max_rise_K_min for n in on_rig}
+    rooms = rig.for_analysis.channels("room")
+    return [
+        OverTemperature(highest_degC),
+        GuardFailed(rig.guards),
+        RisingTooFast(rates_K_min),
+        UnwantedOutput(),
+        HeaterCircuitFault(rig.circuit),
+        PowerNotReached(limits.power_tolerance_percent / 100),
+        LongestTimeOn(limits.max_time_on_s),
+        *(
+            NoWarming(name, [other for other in on_rig if other != name], rooms, limits)
+            for name in rig.guards
+            if rig.roles[name] == "heated_plate"
+        ),
+    ]

@@ -13,7 +13,8 @@ LAB_HOOKS = """
 import sys
 
 def vandal(run):
-    run.data.drop(run.data.index, inplace=True)
+    run.data["T5 (degC)"] = run.levels[0].plate_degC = 0
+    run.levels.clear()
     run.record.status = "failed"
     raise RuntimeError("out of coffee")
 

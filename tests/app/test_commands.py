@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from nidaqmx.errors import DaqNotFoundError
-from typer.testing import CliRunner
 
-from thermorig.app.cli import app
 from thermorig.instruments.simulation import supply
 
 from support import (
     PUBLISHED,
     THERMORIG,
+    cli,
     edit,
     power_step,
     read_data,
@@ -28,10 +27,6 @@ from support import (
 )
 
 TWO_GAPS = power_step(procedure="separation_run", gap_mm=[3, 9.6], duration="20 s", baseline="2 s")
-
-
-def cli(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def test_help_imports_nothing_heavy():

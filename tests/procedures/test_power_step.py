@@ -150,7 +150,7 @@ def test_over_temperature_trips_and_keeps_the_row(tmp_path, worlds):
 def test_the_limit_is_in_force_before_any_heat(tmp_path, worlds):
     heat(tmp_path, write_rig(tmp_path, room_degC=65), baseline="0 s")
     assert read_json(tmp_path / "run.json")["status"] == "tripped"
-    assert worlds[0].plates.network["wire"] < 66
+    assert worlds[0].plates.network["wire"] < 65.1
 
 
 def test_a_bug_in_a_procedure_fails_the_run_with_the_heater_off(tmp_path, worlds):

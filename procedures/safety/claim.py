@@ -1,0 +1,95 @@
+"""One run for each rig, and the files through which `off` reaches that run and its guardian."""
+
+import hashlib
+import json
+import os
+import re
+import sys
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import BaseFileLock
+from pyvisa import rname
+
+from ...analysis.files import atomic, locks
+from ..errors import RigBusy
+
+# After a crash, the old run's guardian may need this long to finish.
+GUARDIAN_WAIT_S = 8.0
+
+
+def state_folder() -> Path:
+    """The same for every user and service on the PC, so not under a home folder or TMPDIR."""
+    shared = os.environ.get("PROGRAMDATA", "C:/ProgramData") if sys.platform == "win32" else "/tmp"
+    folder = Path(os.environ.get("THERMORIG_STATE_DIR") or Path(shared) / "thermorig-rigs")
+    if not folder.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with suppress(OSError):
+            folder.chmod(0o777)
+    return folder
+
+
+def supply_key(resource: str) -> str:
+    """A rig is known by its supply, so copies of a rig file share one lock.
+
+    >>> supply_key("COM3") == supply_key("ASRL3::INSTR")
+    True
+    >>> supply_key("TCPIP::localhost::5025::SOCKET")
+    'tcpip0::127.0.0.1::5025::socket'
+    """
+    resource = re.sub(r"(?i)^(?:ASRL)?COM(\d+)", r"ASRL\1", resource)
+    with suppress(rname.InvalidResourceName):
+        resource = rname.to_canonical_name(resource)
+    return resource.lower().replace("::localhost::", "::127.0.0.1::")
+
+
+class RigClaim:
+    def __init__(self, key: str) -> None:
+        self.key = key
+        stem = state_folder() / hashlib.sha256(key.encode()).hexdigest()[:16]
+        self.run_lock = stem.with_suffix(".run.lock")
+        self.guardian_lock = stem.with_suffix(".guardian.lock")
+        self._request = stem.with_suffix(".off")
+        self._guardian_state = stem.with_suffix(".guardian.json")
+
+    def take_for_run(self) -> BaseFileLock:
+        lock = locks.take(self.run_lock)
+        if lock is None:
+            raise RigBusy(
+                "The rig is busy: another run is using it. Wait for that run, or stop it with "
+                "'thermorig off --rig RIG'."
+            )
+        self._request.unlink(missing_ok=True)
+        guardian_lock = locks.take(self.guardian_lock, GUARDIAN_WAIT_S)
+        if guardian_lock is None:
+            lock.release()
+            raise RigBusy(
+                "The rig is busy: an earlier run's guardian is still trying to switch the heater "
+                "off. Check the supply and its cable, then run 'thermorig off --rig RIG'."
+            )
+        guardian_lock.release()
+        return lock
+
+    def request_off(self) -> str:
+        """The request stands until the next run takes the rig. Returns what identifies it."""
+        token = uuid.uuid4().hex
+        atomic.write_text(self._request, token)
+        return token
+
+    def off_request(self) -> str | None:
+        try:
+            return self._request.read_text(encoding="utf-8")
+        except OSError:
+            return None
+
+    def publish_guardian_state(self, **state: Any) -> None:
+        with suppress(OSError):  # a full disk must not stop the guardian
+            atomic.write_json(self._guardian_state, {"pid": os.getpid(), **state})
+
+    def guardian_state(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._guardian_state.read_text(encoding="utf-8")))
+        except (OSError, ValueError, TypeError):
+            return {}

@@ -1,0 +1,187 @@
+"""The run's side of the guardian: a Supply whose commands go through that process."""
+
+import json
+import logging
+import os
+import queue
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ...instruments.clock import SystemClock
+from ...instruments.errors import InstrumentError
+from ...instruments.protocols import SupplyReading
+from ...instruments.supplies.visa_supply import VisaSupply
+from ..config.instruments import SupplyConfig
+from .orders import Orders, forward_lines
+
+_instrument_log = logging.getLogger("thermorig.instruments")
+
+GUARDIAN_MODULE = f"{__package__}.guardian"
+START_S = 60.0
+PING_S = 1.0
+EXIT_S = 2.0
+
+
+class GuardedSupply:
+    """If the guardian dies or hangs, this opens the supply itself, but only to make it safe."""
+
+    def __init__(self, orders: Orders) -> None:
+        self._orders = orders
+        self._config = SupplyConfig.model_validate(orders.supply)
+        self._took_over: str | None = None
+        self._direct: VisaSupply | None = None
+        self._record: Path | None = None
+        self._called_s = time.monotonic()
+        self._process = _spawn()
+        assert self._process.stdout
+        self._replies = forward_lines(self._process.stdout)
+        # On Windows a virtual environment's python.exe is only a launcher, with another pid.
+        self._pid = self._process.pid
+        reply = self._exchange(orders.model_dump_json(by_alias=True), START_S)
+        if reply is None:
+            self._end_process()
+            raise InstrumentError(
+                "The guardian process did not start, and nothing heats without it. To see why, "
+                f"run: python -m {GUARDIAN_MODULE}"
+            )
+        self._pid = reply["result"]
+
+    def intervention(self) -> str | None:
+        """Show the guardian that the run is alive. Returns why it may not go on, if so."""
+        if time.monotonic() - self._called_s >= PING_S or self._process.poll() is not None:
+            self._call("ping")
+        return self._took_over
+
+    def watch_record(self, path: Path) -> None:
+        """The run.json that the guardian should mark if this process dies."""
+        self._record = path
+        self._call("watch_record", str(path))
+
+    def identify(self) -> str:
+        return str(self._call("identify"))
+
+    def set_voltage(self, voltage_V: float) -> None:
+        self._call("set_voltage", voltage_V)
+
+    def set_current_limit(self, current_A: float) -> None:
+        self._call("set_current_limit", current_A)
+
+    def setpoints(self) -> tuple[float, float] | None:
+        accepted = self._call("setpoints")
+        return None if accepted is None else (accepted[0], accepted[1])
+
+    def set_output(self, on: bool) -> None:
+        self._call("set_output", on)
+
+    def read(self) -> SupplyReading:
+        return SupplyReading(*self._call("read"))
+
+    def arm(self, longest_on_s: float) -> str | None:
+        return self._call("arm", longest_on_s)  # type: ignore[no-any-return]
+
+    def disarm(self) -> None:
+        self._call("disarm")
+
+    def keep_trying(self) -> None:
+        """Off is unconfirmed: see that a guardian stays behind to go on trying."""
+        if self._direct is not None:
+            self._direct.close()
+            leave_guardian(self._orders, self._record)
+
+    def close(self) -> None:
+        if self._direct is not None:
+            self._direct.close()
+            return
+        assert self._process.stdin
+        with suppress(OSError, ValueError), self._process.stdin as pipe:
+            pipe.write(json.dumps(["goodbye", []]) + "\n")
+        # It outlives the run for as long as the heater may be on.
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(EXIT_S)
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        if self._direct is None:
+            reply = self._exchange(json.dumps([method, arguments]), 4 * self._config.timeout_s + 4)
+            if reply is not None:
+                self._took_over = reply["took_over"]
+                for warning in reply["warnings"]:
+                    _instrument_log.warning("%s", warning)
+                if "error" in reply:
+                    raise InstrumentError(reply["error"])
+                return reply["result"]
+            self._end_process()
+            self._took_over = (
+                "The guardian process died or hung, so the run cannot go on unwatched."
+            )
+            self._direct = VisaSupply(self._config.spec(self._orders.visa_library, SystemClock()))
+        would_heat = method in ("set_output", "set_voltage") and arguments[0]
+        if would_heat or method in ("ping", "watch_record"):
+            return None
+        return getattr(self._direct, method)(*arguments)
+
+    def _exchange(self, line: str, limit_s: float) -> Any:
+        assert self._process.stdin
+        try:
+            self._process.stdin.write(line + "\n")
+            self._process.stdin.flush()
+        except (OSError, ValueError):
+            return None
+        # Counted in short waits, so that time spent suspended is not held against the guardian.
+        for _ in range(round(limit_s / 0.25)):
+            with suppress(queue.Empty):
+                reply = self._replies.get(timeout=0.25)
+                self._called_s = time.monotonic()
+                return reply and json.loads(reply)
+        return None
+
+    def _end_process(self) -> None:
+        kill_guardian(self._pid)
+        self._process.kill()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(EXIT_S)
+        assert self._process.stdin
+        with suppress(OSError):
+            self._process.stdin.close()
+
+
+def leave_guardian(orders: Orders, record: Path | None = None) -> None:
+    """Start a guardian with no run, whose one task is to get the heater off."""
+    with suppress(InstrumentError, OSError):
+        guardian = GuardedSupply(orders.model_copy(update={"may_be_on": True}))
+        if record is not None:
+            guardian.watch_record(record)
+        guardian.close()
+
+
+def kill_guardian(pid: int) -> None:
+    """To free the supply's port. Does nothing if `pid` now belongs to another program."""
+    with suppress(psutil.Error):
+        process = psutil.Process(pid)
+        if GUARDIAN_MODULE in process.cmdline():
+            process.kill()
+
+
+def _spawn() -> "subprocess.Popen[str]":
+    at_terminal = sys.stderr is not None and sys.stderr.isatty()
+    options: dict[str, Any] = {
+        "args": [sys.executable, "-P", "-m", GUARDIAN_MODULE],
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.PIPE,
+        # Holding a pipe open would hang whoever waits for the run's output.
+        "stderr": None if at_terminal else subprocess.DEVNULL,
+        "encoding": "utf-8",
+        "env": os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+    }
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+        with suppress(PermissionError):  # the job that the run is in may forbid leaving it
+            breakaway = flags | subprocess.CREATE_BREAKAWAY_FROM_JOB
+            return subprocess.Popen(**options, creationflags=breakaway)
+        return subprocess.Popen(**options, creationflags=flags)
+    return subprocess.Popen(**options, start_new_session=True)

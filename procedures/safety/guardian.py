@@ -1,0 +1,247 @@
+"""The guardian: a process of its own that switches the heater off when the run cannot.
+
+It is the supply's only owner, and the run sends each command through it. A frozen run therefore
+holds no serial or USB port. Requests and replies are JSON lines on stdin and stdout.
+"""
+
+import json
+import logging
+import os
+import queue
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+import psutil
+
+from ...analysis.errors import InputError
+from ...analysis.files import locks
+from ...analysis.runs.records import lock_of, settle_after_crash
+from ...instruments.clock import SystemClock
+from ...instruments.errors import HeaterNotOffError, InstrumentError
+from ...instruments.heater import is_off, switch_off
+from ...instruments.supplies.visa_supply import VisaSupply
+from ..config.instruments import SupplyConfig
+from ..notifications import Notifier
+from .claim import GUARDIAN_WAIT_S, RigClaim
+from .orders import ALARM, FROZEN_AFTER_S, Orders, forward_lines
+from .signals import STOP_SIGNALS
+
+TICK_S = 0.1
+FEED_WATCHDOG_S = 2.0
+RETRY_S = 1.0
+REPEAT_ALARM_S = 900.0
+
+
+def _now_s() -> float:
+    """Monotonic, and counting the time that the PC slept."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.monotonic()
+
+
+class _Warnings(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages = [*self.messages[-20:], record.getMessage()]
+
+
+class Guardian:
+    def __init__(self, orders: Orders, replies: TextIO) -> None:
+        self._orders, self._replies = orders, replies
+        config = SupplyConfig.model_validate(orders.supply)
+        self._supply = VisaSupply(config.spec(orders.visa_library, SystemClock()))
+        self._claim = RigClaim(orders.rig_key)
+        self._notifier = Notifier(orders.notifications, orders.rig_name)
+        self._may_be_on = orders.may_be_on
+        self._wanted_on = False
+        self._took_over: str | None = None
+        """Why. Once set, nothing may heat again."""
+        self._signalled = False
+        self._record: Path | None = None
+        self._answered_request: str | None = None
+        self._heard_s = self._talked_s = _now_s()
+        self._alarmed_s: float | None = None
+        self._warnings = _Warnings()
+        logging.getLogger("thermorig.instruments").addHandler(self._warnings)
+
+    def serve(self, requests: "queue.SimpleQueue[str | None]") -> None:
+        for number in STOP_SIGNALS:
+            signal.signal(number, lambda *_: setattr(self, "_signalled", True))
+        self._claim.publish_guardian_state()
+        self._reply({"result": os.getpid()})
+        dismissed = False
+        try:
+            dismissed = self._serve_run(requests)
+        finally:
+            self._see_it_off(dismissed)
+
+    def _serve_run(self, requests: "queue.SimpleQueue[str | None]") -> bool:
+        """True if the run said goodbye, False if it died."""
+        while True:
+            try:
+                line = requests.get(timeout=TICK_S)
+            except queue.Empty:
+                # A child that the run forked would keep the pipe open after its death.
+                line = "" if psutil.pid_exists(self._orders.run_pid) else None
+            if line is None:
+                return False
+            # Before the request, which may come from a run that has only just woken.
+            self._keep_watch()
+            if line:
+                method, arguments = json.loads(line)
+                if method == "goodbye":
+                    return True
+                self._answer(method, arguments)
+                self._heard_s = _now_s()
+
+    def _keep_watch(self) -> None:
+        silent_s = _now_s() - self._heard_s
+        if self._took_over is None and self._may_be_on and silent_s > FROZEN_AFTER_S:
+            self._took_over = (
+                f"The run was frozen or suspended for over {FROZEN_AFTER_S:g} s while heating, "
+                "so the guardian switched the heater off."
+            )
+            if self._try_off():
+                self._notifier.send("tripped", self._took_over)
+        if self._signalled and self._took_over is None:
+            self._took_over = "The guardian was told to end, so it switched the heater off."
+            self._try_off()
+        self._answer_off_request()
+        if self._may_be_on and _now_s() - self._talked_s > FEED_WATCHDOG_S:
+            if self._took_over:
+                self._try_off()
+            else:
+                with suppress(InstrumentError):
+                    self._supply.read()
+                self._talked_s = _now_s()
+
+    def _answer_off_request(self) -> None:
+        token = self._claim.off_request()
+        if token is not None and token != self._answered_request:
+            self._answered_request = token
+            self._took_over = self._took_over or "Stopped by 'thermorig off'."
+            self._claim.publish_guardian_state(request=token, confirmed=self._try_off())
+
+    def _answer(self, method: str, arguments: list[Any]) -> None:
+        reply: dict[str, Any] = {}
+        try:
+            reply["result"] = self._carry_out(method, arguments)
+        except InstrumentError as error:
+            reply["error"] = str(error)
+        self._reply(reply)
+
+    def _carry_out(self, method: str, arguments: list[Any]) -> Any:
+        if method == "ping":
+            return None
+        if method == "watch_record":
+            self._record = Path(arguments[0])
+            return None
+        if self._took_over and method in ("set_output", "set_voltage") and arguments[0]:
+            return None
+        if method == "set_output" and arguments[0]:
+            self._may_be_on = True
+        try:
+            result = getattr(self._supply, method)(*arguments)
+        finally:
+            self._talked_s = _now_s()
+        if method == "set_output":
+            self._wanted_on = arguments[0]
+        elif method == "read":
+            self._may_be_on = self._wanted_on or not is_off(result)
+        return result
+
+    def _reply(self, reply: dict[str, Any]) -> None:
+        reply |= {"took_over": self._took_over, "warnings": self._warnings.messages}
+        self._warnings.messages = []
+        with suppress(OSError):  # the run has died, as the next read shows
+            self._replies.write(json.dumps(reply) + "\n")
+            self._replies.flush()
+
+    def _try_off(self) -> bool:
+        self._wanted_on = False
+        try:
+            switch_off(self._supply, SystemClock())
+        except HeaterNotOffError as error:
+            self._may_be_on = True
+            _shout(f"\a{ALARM} The guardian keeps trying. {error}")
+            if self._alarmed_s is None or _now_s() - self._alarmed_s > REPEAT_ALARM_S:
+                self._alarmed_s = _now_s()
+                self._notifier.send("alarm", f"{ALARM} {error}")
+        else:
+            self._may_be_on = False
+            if self._alarmed_s is not None:
+                self._alarmed_s = None
+                _shout("The heater is now off, and read back.")
+                self._notifier.send("all_clear", "The heater is now off, and read back.")
+        self._talked_s = _now_s()
+        return not self._may_be_on
+
+    def _see_it_off(self, dismissed: bool) -> None:
+        began_s, had_to_act = _now_s(), self._may_be_on
+        if had_to_act:
+            self._try_off()
+        if not dismissed:
+            state = "is off" if not self._may_be_on else "MAY STILL BE ON"
+            message = f"The run's process died. The heater {state}."
+            _shout(message)
+            self._notifier.send("failed", message)
+        if had_to_act or not dismissed:
+            self._settle_record()
+        self._signalled = False  # from here on, a signal is someone ending this by hand
+        while (
+            self._may_be_on and not self._signalled and _now_s() - began_s < self._orders.give_up_s
+        ):
+            time.sleep(RETRY_S)
+            self._answer_off_request()
+            if not self._may_be_on or self._try_off():
+                self._settle_record()
+        self._supply.close()
+
+    def _settle_record(self) -> None:
+        if self._record is not None:
+            # A dying process lets go of its pipe and its locks at slightly different moments.
+            deadline_s = _now_s() + RETRY_S
+            while locks.is_held(lock_of(self._record)) and _now_s() < deadline_s:
+                time.sleep(TICK_S)
+            with suppress(OSError, InputError):
+                settle_after_crash(self._record, heater_off_confirmed=not self._may_be_on)
+
+    def finish_notifying(self) -> None:
+        self._notifier.close()
+
+
+def _shout(message: str) -> None:
+    with suppress(OSError):
+        print(f"thermorig guardian: {message}", file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    # Whatever a library prints must not pass for a reply.
+    replies = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+    requests = forward_lines(os.fdopen(os.dup(0), encoding="utf-8"))
+    first_line = requests.get()
+    if first_line is None:
+        return
+    orders = Orders.model_validate_json(first_line)
+    lock = locks.take(RigClaim(orders.rig_key).guardian_lock, GUARDIAN_WAIT_S)
+    if lock is None:
+        sys.exit("Another guardian has this rig.")
+    guardian = Guardian(orders, replies)
+    try:
+        guardian.serve(requests)
+    finally:
+        lock.release()
+        guardian.finish_notifying()
+
+
+if __name__ == "__main__":
+    main()
+    os._exit(0)  # a normal exit would wait on the thread that reads stdin

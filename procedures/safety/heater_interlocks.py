@@ -1,0 +1,84 @@
+"""Interlocks on what the supply reports."""
+
+from ...instruments.heater import HeaterCircuit, is_off
+from ..config.fields import format_duration
+from ..sample import Sample
+from .persistence import Persistence
+
+OPEN_ABOVE, SHORT_BELOW = 5.0, 0.5
+"""Times the stated resistance."""
+
+
+class UnwantedOutput:
+    """The output is not in the state that the run left it in."""
+
+    def __init__(self) -> None:
+        self._persistence = Persistence(1.0)
+
+    def check(self, sample: Sample) -> str | None:
+        if sample.heater is None:
+            return None
+        wrong = not (sample.heater.output_on if sample.setpoint_W else is_off(sample.heater))
+        if not self._persistence.lasts(wrong, sample.time_s):
+            return None
+        if sample.setpoint_W:
+            return "Output off: the supply's own protection, or someone else, switched it off."
+        return "Output on: the supply was heating while the run had it off."
+
+
+class HeaterCircuitFault:
+    def __init__(self, circuit: HeaterCircuit) -> None:
+        self._stated_ohm = circuit.resistance_ohm + circuit.lead_resistance_ohm
+        self._persistence = Persistence(2.0)
+
+    def check(self, sample: Sample) -> str | None:
+        if sample.heater is None:
+            return None
+        volts, amperes, _, output_on = sample.heater
+        fault = None
+        if sample.setpoint_W and output_on:
+            expected_V = abs(amperes) * self._stated_ohm
+            if volts > OPEN_ABOVE * expected_V:
+                fault = "open"
+            elif volts < SHORT_BELOW * expected_V:
+                fault = "shorted"
+        if self._persistence.lasts(fault is not None, sample.time_s):
+            return (
+                f"Heater {fault}: {volts:.2f} V drives {amperes:z.3f} A, where the rig file "
+                f"gives {self._stated_ohm:g} ohm."
+            )
+        return None
+
+
+class PowerNotReached:
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self._persistence = Persistence(10.0)
+
+    def check(self, sample: Sample) -> str | None:
+        if sample.heater is None:
+            return None
+        wanted_W, power_W = sample.setpoint_W, sample.heater.power_W
+        wrong = wanted_W > 0 and abs(power_W - wanted_W) > self._tolerance * wanted_W
+        if self._persistence.lasts(wrong, sample.time_s):
+            return (
+                f"Power not reached: the heater takes {power_W:.2f} W, not {wanted_W:g} W. "
+                "Check the supply, and heater.resistance_ohm in the rig file."
+            )
+        return None
+
+
+class LongestTimeOn:
+    # A run may heat for exactly the limit, and its last sample comes a little after that.
+    _GRACE_S = 30.0
+
+    def __init__(self, limit_s: float) -> None:
+        self._limit_s = limit_s
+        self._persistence = Persistence(limit_s + self._GRACE_S)
+
+    def check(self, sample: Sample) -> str | None:
+        if self._persistence.lasts(sample.setpoint_W > 0, sample.time_s):
+            return (
+                f"Longest time on: the heater passed its limit of {format_duration(self._limit_s)}."
+            )
+        return None

@@ -1,0 +1,30 @@
+"""Trying again and again to switch off, and saying so."""
+
+import logging
+from collections.abc import Callable
+
+from ...instruments.errors import HeaterNotOffError
+from ...instruments.protocols import Clock
+from .orders import ALARM
+
+log = logging.getLogger(__name__)
+
+INSIST_S = 15.0
+RETRY_S = 1.0
+
+
+def insist_on_off(
+    switch_off: Callable[[], None], clock: Clock, on_alarm: Callable[[str], None] | None = None
+) -> None:
+    deadline_s = clock.monotonic_s() + INSIST_S
+    while True:
+        try:
+            return switch_off()
+        except HeaterNotOffError as error:
+            log.error("%s Trying again. %s", ALARM, error)
+            if on_alarm:
+                on_alarm(f"{ALARM} {error}")
+                on_alarm = None
+            if clock.monotonic_s() >= deadline_s:
+                raise
+        clock.sleep(RETRY_S)

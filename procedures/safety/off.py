@@ -1,0 +1,102 @@
+"""`thermorig off`: stop any run and get the heater off, whatever else is going on."""
+
+import logging
+import math
+import os
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from ...analysis.files import locks
+from ...analysis.files.schema import parse_toml, validate
+from ...analysis.files.text import read_text
+from ...instruments.clock import SystemClock
+from ...instruments.errors import HeaterNotOffError
+from ...instruments.heater import switch_off
+from ...instruments.supplies.visa_supply import VisaSupply
+from ..config.instruments import SupplyConfig
+from ..environment import SIMULATED_GIVE_UP_S
+from ..notifications import NotificationsConfig
+from .claim import RigClaim, supply_key
+from .guarded_supply import kill_guardian, leave_guardian
+from .insist import insist_on_off
+from .orders import ALARM, Orders
+
+log = logging.getLogger(__name__)
+
+GUARDIAN_ANSWER_S = 3.0
+RUN_END_S = 3.0
+
+
+class _SupplyOnly(BaseModel):
+    """A mistake elsewhere in the rig file must not stand in the way."""
+
+    supply: SupplyConfig
+    visa_library: str = ""
+    simulator: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class OffResult:
+    run_was_active: bool
+    run_has_ended: bool
+
+
+def switch_rig_off(rig_path: Path) -> OffResult:
+    """Raises HeaterNotOffError if it cannot be confirmed; a guardian then goes on trying."""
+    rig = validate(_SupplyOnly, parse_toml(read_text(rig_path), rig_path), rig_path)
+    in_process = rig.simulator is not None and "port" not in rig.simulator
+    key = rig_path.resolve().as_posix() if in_process else supply_key(rig.supply.resource or "")
+    claim = RigClaim(key)
+    was_active = locks.is_held(claim.run_lock)
+    try:
+        token = claim.request_off()
+    except OSError as error:
+        log.warning("The run cannot be asked to stop (%s), so its guardian is ended.", error)
+        token = None
+    if not in_process and not _guardian_confirms(claim, token):
+        _switch_off_directly(rig, claim)
+    deadline_s = time.monotonic() + RUN_END_S
+    while (active := locks.is_held(claim.run_lock)) and time.monotonic() < deadline_s:
+        time.sleep(0.05)
+    return OffResult(was_active, not active)
+
+
+def _guardian_confirms(claim: RigClaim, token: str | None) -> bool:
+    """If not, no guardian has the supply's port any more."""
+    deadline_s = time.monotonic() + GUARDIAN_ANSWER_S
+    while locks.is_held(claim.guardian_lock):
+        state = claim.guardian_state()
+        if token and state.get("request") == token and state.get("confirmed"):
+            return True
+        if token is None or time.monotonic() > deadline_s:
+            if isinstance(state.get("pid"), int):
+                kill_guardian(state["pid"])
+            break
+        time.sleep(0.02)
+    return False
+
+
+def _switch_off_directly(rig: _SupplyOnly, claim: RigClaim) -> None:
+    library = rig.visa_library if rig.simulator is None else "@py"
+    clock = SystemClock()
+    try:
+        with closing(VisaSupply(rig.supply.spec(library, clock))) as supply:
+            insist_on_off(lambda: switch_off(supply, clock), clock)
+    except HeaterNotOffError as error:
+        leave_guardian(
+            Orders(
+                supply=rig.supply.model_dump(by_alias=True),
+                visa_library=library,
+                rig_key=claim.key,
+                rig_name="",
+                run_pid=os.getpid(),
+                notifications=NotificationsConfig(),
+                give_up_s=math.inf if rig.simulator is None else SIMULATED_GIVE_UP_S,
+            )
+        )
+        raise HeaterNotOffError(f"{ALARM} A guardian process keeps trying. {error}") from None

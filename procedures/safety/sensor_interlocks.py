@@ -1,0 +1,81 @@
+"""Interlocks on the readings themselves."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+
+from ..sample import Sample
+from .persistence import Persistence
+
+RISE_WINDOW_S = 20.0
+FROZEN_SAMPLES = 5
+
+
+class OverTemperature:
+    def __init__(self, limits_degC: Mapping[str, float]) -> None:
+        self._limits_degC = limits_degC
+
+    def check(self, sample: Sample) -> str | None:
+        for name, limit_degC in self._limits_degC.items():
+            # The raw reading counts too, so that a wrong calibration cannot hide it.
+            if sample.temperatures_degC[name] > limit_degC or sample.raw_degC[name] > limit_degC:
+                hottest_degC = max(sample.raw_degC[name], sample.temperatures_degC[name])
+                return (
+                    f"Over-temperature: {name} read {hottest_degC:.2f} °C, "
+                    f"above its limit of {limit_degC:g} °C."
+                )
+        return None
+
+
+class RisingTooFast:
+    def __init__(self, limits_K_min: Mapping[str, float]) -> None:
+        self._limits_K_min = limits_K_min
+        self._recent: deque[Sample] = deque()
+        self._persistence = Persistence(2.0)
+
+    def check(self, sample: Sample) -> str | None:
+        recent = self._recent
+        recent.append(sample)
+        while len(recent) > 2 and sample.time_s - recent[1].time_s >= RISE_WINDOW_S:
+            recent.popleft()
+        before_degC = recent[0].raw_degC
+        minutes = max(sample.time_s - recent[0].time_s, RISE_WINDOW_S) / 60
+        reason = None
+        for name, limit_K_min in self._limits_K_min.items():
+            rate_K_min = (sample.raw_degC[name] - before_degC[name]) / minutes
+            if rate_K_min > limit_K_min:
+                reason = (
+                    f"Rising too fast: {name} rose at {rate_K_min:.1f} K/min, "
+                    f"above its limit of {limit_K_min:g} K/min."
+                )
+        return reason if self._persistence.lasts(reason is not None, sample.time_s) else None
+
+
+class FrozenReadings:
+    """A live thermocouple always has some noise in its last digits."""
+
+    def __init__(self, channels: list[str], limit_s: float) -> None:
+        self._limit_s = limit_s
+        self._unchanged = dict.fromkeys(channels, (math.nan, 0.0, 0))
+
+    def find(self, time_s: float, raw_degC: Mapping[str, float]) -> list[str]:
+        frozen = []
+        for name, (value_degC, since_s, count) in self._unchanged.items():
+            if raw_degC[name] != value_degC:
+                self._unchanged[name] = (raw_degC[name], time_s, 1)
+                continue
+            self._unchanged[name] = (value_degC, since_s, count + 1)
+            if time_s - since_s >= self._limit_s and count >= FROZEN_SAMPLES:
+                frozen.append(name)
+        return frozen
+
+
+class GuardFailed:
+    def __init__(self, guards: list[str]) -> None:
+        self._guards = guards
+
+    def check(self, sample: Sample) -> str | None:
+        for name in self._guards:
+            if failure := sample.failure(name):
+                return f"Sensor {failure}: {name} guards the heater and has no valid reading."
+        return None
