@@ -25,8 +25,9 @@ def sixty_hours(folder: Path, targets: Targets) -> None:
     rows, cpu_s, resident_bytes = np.array(marks).T
 
     def cost_us(first_hour: int) -> float:
-        ends = np.array([first_hour, first_hour + 10]) * 3600
-        return float(1e6 * np.ptp(np.interp(ends, rows, cpu_s)) / np.ptp(ends))
+        """Of the cheapest of ten hours: a busy machine can only add to the cost."""
+        ends = np.arange(first_hour, first_hour + 11) * 3600
+        return float(1e6 * np.diff(np.interp(ends, rows, cpu_s)).min() / 3600)
 
     early_us, late_us = cost_us(1), cost_us(49)
     resident_MB = resident_bytes[rows > 3600] / 1e6

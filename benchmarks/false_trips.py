@@ -48,7 +48,7 @@ def main() -> None:
         targets.at_most(f"{label}: T5 misfit", rows.plate_K.max(), 1.5, "K")
         targets.at_most(f"{label}: T5 - T0 misfit", rows.across_K.max(), 1.0, "K")
         outside = sum(~rows.t_s_h.between(1.3, 3.2))
-        what = f"{label}: t_s is {rows.t_s_h.min():.2f} to {rows.t_s_h.max():.2f} h; outside 1.3 to 3.2"
+        what = f"{label}: t_s is {rows.t_s_h.min():.2f} to {rows.t_s_h.max():.2f} h; out of range"
         targets.at_most(what, outside, 0, "runs")
     targets.exit()
 
