@@ -90,6 +90,8 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
             f"{source}: not valid TOML: {error}. Text and durations need straight quotes, as in "
             'duration = "6 h"; numbers use a decimal point; a key may appear only once; and a '
             "Windows path needs forward slashes."
+            + " Retype any no-break space pasted from a web page."
+            * ("\u00a0" in text)
         ) from None
 
 

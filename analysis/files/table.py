@@ -33,7 +33,9 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     line_of_mark: dict[str, int] = {}
     for number, line in enumerate(lines[header_index + 1 :], start=header_index + 2):
         cells = _split(line, separator)
-        if not any(cells) or line.lstrip().startswith("#") or [*map(_key, cells)] == header:
+        # A row may begin with a spreadsheet's error, such as #DIV/0!, and still be a row.
+        is_comment = line.lstrip().startswith("#") and not any(map(_NUMBER.fullmatch, cells))
+        if not any(cells) or is_comment or [*map(_key, cells)] == header:
             continue
         if any(cells[len(header) :]) or (separator == " " and len(cells) < len(header)):
             raise InputError(

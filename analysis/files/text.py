@@ -1,9 +1,12 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from ..errors import InputError
+
+log = logging.getLogger(__name__)
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -38,6 +41,12 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if candidate == "cp1252":
+                log.warning(
+                    "%s is not UTF-8, and was read as Western European text. If names come out "
+                    "garbled, save it as UTF-8.",
+                    path,
+                )
             lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return lines.rstrip("\x1a")
     raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text or CSV.")

@@ -1,5 +1,6 @@
 """A table of steady temperatures, one row for each gap and power."""
 
+import math
 from pathlib import Path
 
 import pandas as pd
@@ -26,8 +27,7 @@ def read_cases(path: Path, rig: PlatesRig) -> list[Case]:
         row = {str(name): float(value) for name, value in record.items()}
         for name in ("power_W", "gap_mm"):
             if not row[name] > 0:
-                raise InputError(
-                    f"{path}, row {number}: {name} is {row[name]:g}. Give a number above 0."
-                )
+                found = "missing" if math.isnan(row[name]) else f"{row[name]:g}"
+                raise InputError(f"{path}, row {number}: {name} is {found}. Give a number above 0.")
         cases.append(evaluate_case(rig, row.pop("gap_mm"), row.pop("power_W"), row))
     return cases

@@ -116,11 +116,12 @@ def test_durations(text, seconds):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_files_saved_by_notepad(tmp_path, encoding):
+def test_files_saved_by_notepad(tmp_path, caplog, encoding):
     rig = write_rig(tmp_path)
     text = rig.read_text().replace('"Parallel plates"', '"Placas de José"')
     rig.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert load_rig(rig).rig.name == "Placas de José"
+    assert ("is not UTF-8" in caplog.text) == (encoding == "cp1252")
 
 
 def test_the_starter_files_are_valid(tmp_path):
