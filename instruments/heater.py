@@ -17,8 +17,9 @@ LOOP_GAIN = 0.5
 # One wrong digit in a reply may not move the power by more than this.
 LARGEST_TRIM = 1.05
 SUPPLY_SETTLING_S = 0.25
+SETTLING_READINGS = 6
 OFF_CURRENT_A = 0.03
-OFF_READINGS = 3
+OFF_READINGS = 5
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,8 @@ class Heater:
         if was_off:
             armed = self._supply.arm(longest_on_s)
             self._supply.set_output(True)
-        self._clock.sleep(SUPPLY_SETTLING_S)
-        self.regulate(self.read(), gain=1.0, largest_ratio=HEADROOM**2)
+        if settled := self._settled_reading():
+            self.regulate(settled, gain=1.0, largest_ratio=HEADROOM**2)
         return armed
 
     def read(self) -> HeaterReading:
@@ -123,8 +124,7 @@ class Heater:
     def regulate(
         self, reading: HeaterReading, gain: float = LOOP_GAIN, largest_ratio: float = LARGEST_TRIM
     ) -> None:
-        # With next to no power there is a fault, and more voltage is not the cure.
-        if self.setpoint_W == 0 or reading.power_W < 0.25 * self.setpoint_W:
+        if not self._follows_setting(reading):
             return
         ratio = min(max(self.setpoint_W / reading.power_W, 1 / largest_ratio), largest_ratio)
         if abs(ratio - 1) > DEAD_BAND:
@@ -134,6 +134,24 @@ class Heater:
     def switch_off(self) -> None:
         self.setpoint_W = 0.0
         switch_off(self._supply, self._clock)
+
+    def _follows_setting(self, reading: HeaterReading) -> bool:
+        """If not, the meter lags or there is a fault, and a change of voltage is not the cure."""
+        return reading.power_W > 0.25 * self.setpoint_W > 0 and math.isclose(
+            reading.voltage_V, self._voltage_V, rel_tol=0.02, abs_tol=0.1
+        )
+
+    def _settled_reading(self) -> HeaterReading | None:
+        """A supply's meter may go on showing the old setting for a while."""
+        previous_A = math.nan
+        for _ in range(SETTLING_READINGS):
+            self._clock.sleep(SUPPLY_SETTLING_S)
+            reading = self.read()
+            steady = math.isclose(reading.current_A, previous_A, rel_tol=0.01)
+            if steady and self._follows_setting(reading):
+                return reading
+            previous_A = reading.current_A
+        return None
 
     def _program(self, power_W: float) -> tuple[float, float]:
         if not 0 < power_W <= self.circuit.max_power_W:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from pymeasure.instruments import Instrument
-from pyvisa.constants import StopBits
+from pyvisa.constants import ControlFlow, StopBits
 from pyvisa.errors import VisaIOError
 
 from .clock import SystemClock
@@ -86,6 +86,7 @@ class Link(Generic[Driver]):
             try:
                 return action(self._driver if self._driver is not None else self._open())
             except InstrumentError:
+                self.close()  # it may have come from a greeting, which must not be skipped
                 raise
             except Exception as error:  # pyvisa-py raises bare Exception, among many others
                 self.close()
@@ -109,6 +110,8 @@ class Link(Generic[Driver]):
         options = dict(address.options)
         if "stop_bits" in options:
             options["stop_bits"] = StopBits(10 * options["stop_bits"])
+        if "flow_control" in options:
+            options["flow_control"] = ControlFlow[options["flow_control"]]
         timeout_ms = round(1000 * address.timeout_s)
         with warnings.catch_warnings():
             # Several PyMeasure drivers warn that nobody has checked whether they speak SCPI.
@@ -130,10 +133,10 @@ class Link(Generic[Driver]):
         resource = self._address.resource.upper()
         if resource.endswith("SOCKET"):
             return  # a new socket holds nothing old
-        if not resource.startswith(("ASRL", "COM")):
-            with suppress(VisaIOError, NotImplementedError):
+        if not resource.startswith("ASRL"):
+            with suppress(VisaIOError, NotImplementedError):  # pyvisa-py cannot clear USB
                 connection.clear()
-            return
+                return
         timeout_ms, connection.timeout = connection.timeout, 50
         with suppress(VisaIOError):
             for _ in range(4096):

@@ -49,7 +49,7 @@ class TerminalOperator:
     def ask(self, question: Question, cancelled: Callable[[], bool]) -> str | None:
         if sys.stdin is None or not sys.stdin.isatty():
             return None
-        lines = _typed_lines()
+        lines, reader = _typed_lines()
         time.sleep(0.3)  # for the progress display to step aside
         while not lines.empty():
             lines.get()  # what was typed before the question does not answer it
@@ -57,10 +57,10 @@ class TerminalOperator:
         prompt = f"{how} and press Enter, or type q to leave it for later: "
         print(f"\a\n{question.text}\n{prompt}", end="", file=sys.stderr, flush=True)
         deadline_s = time.monotonic() + self._wait_s
-        while time.monotonic() < deadline_s and not cancelled():
+        while time.monotonic() < deadline_s and not cancelled() and reader.is_alive():
             with suppress(queue.Empty):
                 answer = lines.get(timeout=0.1)
-                if answer is None or answer.strip().casefold() == "q":
+                if answer.strip().casefold() == "q":
                     return None
                 if question.accepts(answer):
                     return answer
@@ -70,16 +70,17 @@ class TerminalOperator:
 
 
 @cache
-def _typed_lines() -> "queue.SimpleQueue[str | None]":
+def _typed_lines() -> "tuple[queue.SimpleQueue[str], threading.Thread]":
     """Windows cannot wait on its console with a timeout, so one thread reads it for good."""
-    lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def read() -> None:
         # Not sys.stdin: a thread left inside that would abort the interpreter at exit.
         with suppress(OSError):
             while typed := os.read(sys.stdin.fileno(), 4096):
                 lines.put(typed.decode(errors="replace"))
-        lines.put(None)
 
-    threading.Thread(target=read, name="terminal", daemon=True).start()
-    return lines
+    # It ends with its input: at once for Windows's NUL, which passes for a terminal.
+    reader = threading.Thread(target=read, name="terminal", daemon=True)
+    reader.start()
+    return lines, reader

@@ -3,6 +3,7 @@
 import logging
 import os
 import platform
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -89,11 +90,16 @@ class Recording:
         self._synced_s = time.monotonic()
         try:
             os.fsync(self._file.fileno())
-            if not os.path.samestat(os.fstat(self._file.fileno()), self.files.data.stat()):
+            # Windows protects an open file, and its network drives have no stable file identity.
+            if sys.platform != "win32" and not os.path.samestat(
+                os.fstat(self._file.fileno()), self.files.data.stat()
+            ):
                 raise OSError("another program replaced it")
             self.record.rows = self._rows_written
             if self._unsaved_events or self._synced_s - self._saved_s >= SAVE_EVERY_S:
-                self.save()
+                # A backup tool may be holding the record. The next save has all that this one had.
+                with suppress(PermissionError):
+                    self.save()
         except OSError as error:
             raise RunFailed(f"{self.files.data} cannot be written: {error}.") from error
 
@@ -114,8 +120,8 @@ class Recording:
             self._unsaved_events = True
 
     def save(self) -> None:
-        write_record(self.files.record, self.record)
         self._unsaved_events, self._saved_s = False, time.monotonic()
+        write_record(self.files.record, self.record)
 
     def finish(self, error: BaseException | None, now: datetime) -> BaseException | None:
         """Write the final status. Returns `error`, or the failure to store the run."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-_REPLACE_ATTEMPTS = 20
+_REPLACE_ATTEMPTS = 40
 
 
 def write_text(path: Path, text: str) -> None:

@@ -4,6 +4,7 @@ Only drivers listed here can be chosen: assigning to a property that a driver la
 on some drivers `voltage` is the setpoint, so guessing could leave a heater on.
 """
 
+import time
 from typing import Any
 
 from ..errors import InstrumentError
@@ -15,6 +16,11 @@ class Dialect:
 
     terminations = {"read_termination": "\n", "write_termination": "\n"}
     voltage_decimals = 3
+    on_connect: tuple[str, ...] = ()
+
+    @classmethod
+    def create(cls, driver: type, channel: int | None, *args: Any, **kwargs: Any) -> Any:
+        return driver(*args, **kwargs)
 
     def __init__(self, instrument: Any, channel: int | None) -> None:
         self.instrument, self.channel = instrument, channel or 1
@@ -54,6 +60,13 @@ class AimTti(Dialect):
 class Keithley2200(Dialect):
     """PyMeasure's `output_enabled` only makes a channel available; CHAN:OUTP is its switch."""
 
+    on_connect = ("SYST:REM",)
+
+    def __init__(self, instrument: Any, channel: int | None) -> None:
+        super().__init__(instrument, channel)
+        # The manual wants a colon after the semicolon, which PyMeasure leaves out.
+        self.output.insert_id = lambda command: f"INST:SEL CH{self.channel};:{command}"
+
     def set_output(self, on: bool) -> None:
         if on:
             self.output.output_enabled = True
@@ -75,6 +88,19 @@ class KeysightE3631(Dialect):
 
 class Siglent(Dialect):
     _OUTPUT_ON_BIT = 0x10
+    _COMMAND_GAP_S = 0.05
+
+    @classmethod
+    def create(cls, driver: type, channel: int | None, *args: Any, **kwargs: Any) -> Any:
+        instrument = driver(*args, **kwargs)
+        write = instrument.write
+
+        def write_and_pause(command: str, **options: Any) -> None:
+            write(command, **options)
+            time.sleep(cls._COMMAND_GAP_S)  # Siglent supplies are known to hang without it
+
+        instrument.write = write_and_pause
+        return instrument
 
     def set_output(self, on: bool) -> None:
         self.output.enable_output(on)
@@ -86,6 +112,14 @@ class Siglent(Dialect):
 class TdkLambda(Dialect):
     terminations = {"read_termination": "\r", "write_termination": "\r"}
     voltage_decimals = 2
+
+    @classmethod
+    def create(cls, driver: type, channel: int | None, *args: Any, **kwargs: Any) -> Any:
+        instrument = driver(*args, address=channel or 6, **kwargs)
+        # PyMeasure keeps each model's ranges under names that its properties do not read.
+        instrument.voltage_setpoint_values = instrument.voltage_values
+        instrument.current_setpoint_values = instrument.current_values
+        return instrument
 
     def set_current_limit(self, current_A: float) -> None:
         self.output.current_setpoint = round(current_A, 2)

@@ -6,6 +6,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
+from ..errors import InstrumentError
 from ..protocols import SupplyReading
 from ..visa import Link, VisaAddress, identity
 from .dialects import PYMEASURE_SUPPLIES, Dialect
@@ -34,21 +35,26 @@ class VisaSupply:
             self._dialect = Dialect
         else:
             module, self._dialect = PYMEASURE_SUPPLIES[spec.driver]
-            create = getattr(import_module(f"pymeasure.instruments.{module}"), spec.driver)
+            driver = getattr(import_module(f"pymeasure.instruments.{module}"), spec.driver)
+            create = partial(self._dialect.create, driver, spec.channel)
         options = {**self._dialect.terminations, **spec.address.options}
+        on_connect = self._dialect.on_connect + spec.address.on_connect
         self._channel, self._watchdog = spec.channel, spec.watchdog
         self._link = Link(
-            "supply", replace(spec.address, options=options), create, lambda each: identity(each.id)
+            "supply",
+            replace(spec.address, options=options, on_connect=on_connect),
+            create,
+            lambda each: identity(each.id),
         )
 
     def identify(self) -> str:
         return self._link.identify()
 
     def set_voltage(self, voltage_V: float) -> None:
-        self._call(lambda supply: supply.set_voltage(round(voltage_V, supply.voltage_decimals)))
+        self._set(self._dialect.set_voltage, round(voltage_V, self._dialect.voltage_decimals))
 
     def set_current_limit(self, current_A: float) -> None:
-        self._call(lambda supply: supply.set_current_limit(round(current_A, 3)))
+        self._set(self._dialect.set_current_limit, round(current_A, 3))
 
     def setpoints(self) -> tuple[float, float] | None:
         return self._call(lambda supply: supply.setpoints())
@@ -70,6 +76,20 @@ class VisaSupply:
 
     def close(self) -> None:
         self._link.close()
+
+    def _set(self, setter: Callable[[Any, float], None], value: float) -> None:
+        def within_range(supply: Dialect) -> None:
+            try:
+                setter(supply, value)
+            except UnicodeError:
+                raise  # a garbled acknowledgement, which is worth a retry
+            except ValueError as error:
+                raise InstrumentError(
+                    f"The supply's driver refuses a setting: {error}. Check supply.channel, "
+                    "supply.max_voltage_V and supply.max_current_A."
+                ) from error
+
+        self._call(within_range)
 
     def _call(self, action: Callable[[Dialect], Result]) -> Result:
         return self._exchange(action)[0]

@@ -66,6 +66,7 @@ class VisaConfig(StrictModel):
     timeout_s: Duration = duration_field("timeout", "2 s")
     baud_rate: Annotated[int, Field(gt=0)] | None = None
     stop_bits: Literal[1, 2] | None = None
+    flow_control: Literal["none", "xon_xoff", "rts_cts", "dtr_dsr"] | None = None
     read_termination: str | None = None
     write_termination: str | None = None
     on_connect: list[str] = []
@@ -73,6 +74,14 @@ class VisaConfig(StrictModel):
     @property
     def uses_visa(self) -> bool:
         return True
+
+    @field_validator("resource")
+    @classmethod
+    def _com_port(cls, resource: str | None) -> str | None:
+        # Only a vendor's VISA knows these aliases.
+        return resource and re.sub(
+            r"(?i)^(?:ASRL)?COM(\d+)(?:::INSTR)?$", r"ASRL\1::INSTR", resource
+        )
 
     @model_validator(mode="after")
     def _has_a_resource(self) -> Self:
@@ -93,7 +102,7 @@ class VisaConfig(StrictModel):
         return self
 
     def address(self, library: Any, clock: Clock) -> VisaAddress:
-        names = {"baud_rate", "stop_bits", "read_termination", "write_termination"}
+        names = {"baud_rate", "stop_bits", "flow_control", "read_termination", "write_termination"}
         options = self.model_dump(include=names, exclude_none=True)
         return VisaAddress(
             self.resource or "", library, self.timeout_s, options, tuple(self.on_connect), clock

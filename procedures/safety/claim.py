@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-import re
+import subprocess
 import sys
 import uuid
 from contextlib import suppress
@@ -14,7 +14,7 @@ from filelock import BaseFileLock
 from pyvisa import rname
 
 from ...analysis.files import atomic, locks
-from ..errors import RigBusy
+from ..errors import RigBusy, RunFailed
 
 # After a crash, the old run's guardian may need this long to finish.
 GUARDIAN_WAIT_S = 8.0
@@ -28,18 +28,18 @@ def state_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         with suppress(OSError):
             folder.chmod(0o777)
+            if sys.platform == "win32":
+                users_may_modify = "*S-1-5-32-545:(OI)(CI)M"
+                subprocess.run(["icacls", folder, "/grant", users_may_modify], capture_output=True)
     return folder
 
 
 def supply_key(resource: str) -> str:
     """A rig is known by its supply, so copies of a rig file share one lock.
 
-    >>> supply_key("COM3") == supply_key("ASRL3::INSTR")
-    True
     >>> supply_key("TCPIP::localhost::5025::SOCKET")
     'tcpip0::127.0.0.1::5025::socket'
     """
-    resource = re.sub(r"(?i)^(?:ASRL)?COM(\d+)", r"ASRL\1", resource)
     with suppress(rname.InvalidResourceName):
         resource = rname.to_canonical_name(resource)
     return resource.lower().replace("::localhost::", "::127.0.0.1::")
@@ -61,7 +61,14 @@ class RigClaim:
                 "The rig is busy: another run is using it. Wait for that run, or stop it with "
                 "'thermorig off --rig RIG'."
             )
-        self._request.unlink(missing_ok=True)
+        try:
+            self._request.unlink(missing_ok=True)
+        except OSError as error:
+            lock.release()
+            raise RunFailed(
+                f"{self._request} cannot be deleted ({error.strerror}). Let every account that "
+                "uses the rig write in that folder."
+            ) from error
         guardian_lock = locks.take(self.guardian_lock, GUARDIAN_WAIT_S)
         if guardian_lock is None:
             lock.release()

@@ -68,3 +68,24 @@ def test_a_stuck_switch_is_reported_and_left_at_zero_volts(world):
     with pytest.raises(HeaterNotOffError, match="still reports its output on"):
         heater.switch_off()
     assert world.supply.heater_W() == 0
+
+
+@pytest.mark.parametrize("lag_s", [0.3, 1.0, 2.5])
+@pytest.mark.parametrize("powers_W", [(10, 20), (15, 5)])
+def test_a_lagging_meter_causes_no_overshoot(world, monkeypatch, lag_s, powers_W):
+    read, history = VisaSupply.read, []
+
+    def lagging(supply):
+        history.append((world.now_s, read(supply)))
+        old = [reading for at_s, reading in history if at_s <= world.now_s - lag_s]
+        return old[-1] if old else history[0][1]
+
+    monkeypatch.setattr(VisaSupply, "read", lagging)
+    heater = heater_on(world)
+    for power_W in powers_W:
+        heater.set_power(power_W)
+        for _ in range(60):
+            assert world.supply.heater_W() == pytest.approx(power_W, rel=0.025)
+            world.sleep(1)
+            heater.regulate(heater.read())
+        assert world.supply.heater_W() == pytest.approx(power_W, rel=0.005)

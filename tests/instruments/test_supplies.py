@@ -53,11 +53,14 @@ SCPI = (
     "OUTP OFF",
 )
 KEITHLEY_2200 = common(*(
-    f"INST:SEL CH2;{command}" for command in (
+    f"INST:SEL CH2;:{command}" for command in (
         "CURR 0.9", "VOLT 5.5", "VOLT?", "CURR?", "", "MEAS:VOLT?", "MEAS:CURR?",
         "SOUR:CHAN:OUTP?", "SOUR:CHAN:OUTP 0",
     )
-))._replace(on=writes("INST:SEL CH2;SOURCE:OUTP:ENAB 1", "INST:SEL CH2;SOUR:CHAN:OUTP 1"))
+))._replace(
+    greeting=[*writes("SYST:REM"), *IDENTIFY],
+    on=writes("INST:SEL CH2;:SOURCE:OUTP:ENAB 1", "INST:SEL CH2;:SOUR:CHAN:OUTP 1"),
+)
 KEITHLEY_2260 = common(
     ":SOUR:CURR 0.9", ":SOUR:VOLT 5.5", ":SOUR:VOLT?", ":SOUR:CURR?", "OUTPut 1",
     ":MEAS:VOLT?", ":MEAS:CURR?", "OUTPut?", "OUTPut 0",
@@ -205,3 +208,11 @@ def test_a_watchdog_that_did_not_arm_is_an_error(wire):
     wire([*IDENTIFY, *writes("SYST:WATCH:TIM 10", "SYST:WATCH ON"), ("SYST:WATCH?", "0")])
     with pytest.raises(InstrumentError, match="did not arm"):
         connect("scpi", None, False, "genesys").arm(60)
+
+
+def test_a_tdk_has_its_own_range_and_bus_address(wire):
+    wire([("ADR 9", "OK"), ("IDN?", "LAMBDA,GEN80-65"), ("PV 48", "OK"), ("OUT?", "OFF")])
+    supply = connect("TDK_Gen80_65", 9)
+    supply.set_voltage(48)
+    with pytest.raises(InstrumentError, match="driver refuses a setting"):
+        supply.set_voltage(81)
