@@ -12,10 +12,11 @@ from .protocols import Clock, Supply, SupplyReading
 HEADROOM = 1.25
 # Room that a power must leave under the supply's ratings, for the heater's resistance to drift.
 RATING_MARGIN = 1.02
-DEAD_BAND = 0.0005
+DEAD_BAND = 0.00025  # of the voltage
 LOOP_GAIN = 0.5
-# One wrong digit in a reply may not move the power by more than this.
-LARGEST_TRIM = 1.05
+OFFSET_GAIN = 0.05
+# One wrong digit in a reply may not move the voltage by more than this fraction.
+LARGEST_TRIM = 0.01
 SUPPLY_SETTLING_S = 0.25
 SETTLING_READINGS = 6
 OFF_CURRENT_A = 0.03
@@ -81,6 +82,8 @@ class Heater:
         self.setpoint_W = 0.0
         self._voltage_V = 0.0
         self._highest_voltage_V = 0.0
+        self._meter_offset_V = 0.0
+        """How much more the supply measures than it is set to."""
 
     def rehearse(self, power_W: float) -> str | None:
         """With the output off, program `power_W`. Returns why the supply cannot give it, if so."""
@@ -113,7 +116,8 @@ class Heater:
             armed = self._supply.arm(longest_on_s)
             self._supply.set_output(True)
         if settled := self._settled_reading():
-            self.regulate(settled, gain=1.0, largest_ratio=HEADROOM**2)
+            self._meter_offset_V = settled.voltage_V - self._voltage_V
+            self._trim(settled, 1.0, HEADROOM - 1)
         return armed
 
     def read(self) -> HeaterReading:
@@ -121,19 +125,24 @@ class Heater:
         power_W = voltage_V * current_A - current_A**2 * self.circuit.lead_resistance_ohm
         return HeaterReading(voltage_V, current_A, power_W, output_on)
 
-    def regulate(
-        self, reading: HeaterReading, gain: float = LOOP_GAIN, largest_ratio: float = LARGEST_TRIM
-    ) -> None:
-        if not self._follows_setting(reading):
-            return
-        ratio = min(max(self.setpoint_W / reading.power_W, 1 / largest_ratio), largest_ratio)
-        if abs(ratio - 1) > DEAD_BAND:
-            self._voltage_V = min(self._voltage_V * ratio ** (gain / 2), self._highest_voltage_V)
-            self._supply.set_voltage(self._voltage_V)
+    def regulate(self, reading: HeaterReading) -> None:
+        if self._follows_setting(reading):
+            error_V = reading.voltage_V - self._voltage_V - self._meter_offset_V
+            self._meter_offset_V += OFFSET_GAIN * error_V
+            self._trim(reading, LOOP_GAIN, LARGEST_TRIM)
 
     def switch_off(self) -> None:
         self.setpoint_W = 0.0
         switch_off(self._supply, self._clock)
+
+    def _trim(self, reading: HeaterReading, gain: float, largest_step: float) -> None:
+        # The target depends on the measured resistance alone, so a lagging meter cannot upset it.
+        target_V = reading.voltage_V * math.sqrt(self.setpoint_W / reading.power_W)
+        error = (target_V - self._meter_offset_V) / self._voltage_V - 1
+        if abs(error) > DEAD_BAND:
+            step = min(max(gain * error, -largest_step), largest_step)
+            self._voltage_V = min(self._voltage_V * (1 + step), self._highest_voltage_V)
+            self._supply.set_voltage(self._voltage_V)
 
     def _follows_setting(self, reading: HeaterReading) -> bool:
         """If not, the meter lags or there is a fault, and a change of voltage is not the cure."""

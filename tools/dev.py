@@ -31,8 +31,8 @@ QT_LIBRARIES = {
 }
 
 
-def run(*command: str | Path, **environment: str) -> None:
-    code = subprocess.call(command, cwd=ROOT, env=os.environ | environment)
+def run(*command: "str | Path") -> None:
+    code = subprocess.call(command, cwd=ROOT)
     if code:
         sys.exit(code)
 
@@ -108,7 +108,7 @@ def test(arguments: list[str]) -> None:
     options = provide_qt_libraries()
     # One more than the cores, since the safety tests spend much of their time waiting.
     workers = str(min((os.cpu_count() or 1) + 1, 8))
-    run(python, "-m", "pytest", "-n", workers, *options, *arguments, QT_QPA_PLATFORM="offscreen")
+    run(python, "-m", "pytest", "-n", workers, *options, *arguments)
 
 
 def demo() -> None:

@@ -89,3 +89,14 @@ def test_a_lagging_meter_causes_no_overshoot(world, monkeypatch, lag_s, powers_W
             world.sleep(1)
             heater.regulate(heater.read())
         assert world.supply.heater_W() == pytest.approx(power_W, rel=0.005)
+
+
+def test_measured_power_is_held_on_a_supply_that_sets_one_percent_low(world, monkeypatch):
+    set_voltage = VisaSupply.set_voltage
+    monkeypatch.setattr(VisaSupply, "set_voltage", lambda supply, V: set_voltage(supply, 0.99 * V))
+    heater = heater_on(world)
+    heater.set_power(15.6)
+    for _ in range(120):
+        world.sleep(1)
+        heater.regulate(reading := heater.read())
+        assert reading.power_W == pytest.approx(15.6, rel=0.005)
