@@ -1,6 +1,7 @@
 """Commands and their options. The work is imported late, so that --help is quick."""
 
 import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -172,4 +173,12 @@ def main() -> None:
         # A Windows code page lacks some of the characters in messages.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    app(prog_name="thermorig")
+    try:
+        app(prog_name="thermorig")
+    finally:
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            try:
+                stream.flush()
+            except OSError:
+                # Python would fail to flush it again at exit, and make the exit code 120.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,12 +1,14 @@
 """How every command ends: its result or its error, as text or JSON, and the exit code."""
 
 import logging
+import queue
 import sys
+import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import wraps
+from functools import cache, wraps
 from typing import Any
 
 from ..analysis.errors import InputError
@@ -20,11 +22,27 @@ class Result:
     exit_code: int = 0
 
 
+_pending: queue.Queue[str] = queue.Queue(maxsize=1000)
+
+
 def tell(message: str) -> None:
-    """To stderr. A terminal that has gone away must not end a run."""
-    with suppress(OSError, ValueError):
-        if sys.stderr is not None:
-            print(message, file=sys.stderr, flush=True)
+    """To stderr, from a thread of its own: a paused or lost terminal must not hold up a run."""
+    _start_printing()
+    with suppress(queue.Full):
+        _pending.put_nowait(message)
+
+
+@cache
+def _start_printing() -> None:
+    def print_pending() -> None:
+        while True:
+            message = _pending.get()
+            with suppress(OSError, ValueError):
+                if sys.stderr is not None:
+                    print(message, file=sys.stderr, flush=True)
+            _pending.task_done()
+
+    threading.Thread(target=print_pending, name="messages", daemon=True).start()
 
 
 class _Messages(logging.Handler):
@@ -47,6 +65,7 @@ def command(work: Callable[..., Result]) -> Callable[..., None]:
             result = _failure(error)
         finally:
             log.removeHandler(_messages)
+        _pending.join()
         with suppress(OSError):
             if as_json or result.text:
                 print(to_json(result.document) if as_json else result.text, flush=True)

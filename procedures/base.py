@@ -27,12 +27,10 @@ from .notifications import Notifier
 from .operator import Operator
 from .parameters import PathParameter
 from .recording import Recording
-from .safety.insist import insist_on_off
 from .safety.interlocks import Interlock, rig_interlocks
-from .safety.orders import ALARM
 from .safety.signals import active_run, stop_runs_before_signals
 from .sample import Sample
-from .sampler import Sampler
+from .sampler import HEATER_OFF_NOTE, Sampler
 from .session import IN_BATH, Session, Setup
 
 log = logging.getLogger(__name__)
@@ -262,16 +260,14 @@ class RigProcedure(Procedure):
             error = caught
         record.heater_off_confirmed = False
         try:
-            alarm = partial(session.notifier.send, "alarm")
-            insist_on_off(sampler.heater_off, session.bench.environment.visa_clock, alarm)
+            was_on = session.bench.heater.setpoint_W > 0
+            session.make_safe()
             record.heater_off_confirmed = True
-        except HeaterNotOffError as failure:
-            message = f"{ALARM} {failure}"
-            if guardian:
-                guardian.keep_trying()
-                message += " A guardian process keeps trying."
+            if was_on:
+                recording.note(HEATER_OFF_NOTE)
+        except HeaterNotOffError as alarm:
             kind = SafetyTrip if isinstance(error, SafetyTrip) else HeaterNotOffError
-            error = kind(f"{message} Before that: {describe_error(error)}" if error else message)
+            error = kind(f"{alarm} Before that: {describe_error(error)}") if error else alarm
         sampler.stop_scanning()
         if error is not None:
             raise error

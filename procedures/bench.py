@@ -11,7 +11,7 @@ from wakepy import keep
 
 from ..analysis.errors import InputError
 from ..instruments.baths import VisaBath
-from ..instruments.errors import InstrumentError
+from ..instruments.errors import HeaterNotOffError, InstrumentError
 from ..instruments.heater import Heater
 from ..instruments.ni9212 import Ni9212, ThermocoupleInput
 from ..instruments.protocols import Bath, Supply, ThermocoupleSource, Thermometer
@@ -23,7 +23,8 @@ from .environment import open_environment, rig_key
 from .errors import SafetyTrip, Stopped
 from .safety.claim import RigClaim
 from .safety.guarded_supply import GuardedSupply
-from .safety.orders import Orders
+from .safety.insist import insist_on_off
+from .safety.orders import ALARM, Orders
 
 OFF_REQUEST_POLL_S = 0.2
 
@@ -38,13 +39,13 @@ class Bench:
     bath: Bath | None = None
     reference: Thermometer | None = None
 
-    def __init__(self, rig_file: RigFile) -> None:
+    def __init__(self, rig_file: RigFile, may_heat: bool = True) -> None:
         self._rig, self._source = rig_file.rig, rig_file.source
         key = rig_key(rig_file)
         self._claim = RigClaim(key) if key else None
         with ExitStack() as opened:
             if self._claim:
-                opened.callback(self._claim.take_for_run().release)
+                opened.callback(self._claim.take_for_run(may_heat).release)
             self.environment = opened.enter_context(closing(open_environment(self._rig)))
             self.stays_awake = False
             if self.environment.give_up_s is not None:
@@ -78,10 +79,24 @@ class Bench:
     def close(self) -> None:
         self._opened.close()
 
+    def make_safe(self, on_alarm: Callable[[str], None] | None = None) -> None:
+        """Switch off and confirm it, or raise the alarm and leave a guardian trying."""
+        try:
+            insist_on_off(self.heater.switch_off, self.environment.visa_clock, on_alarm)
+        except HeaterNotOffError as failure:
+            message = f"{ALARM} {failure}"
+            if self.guardian:
+                self.guardian.keep_trying()
+                message += " A guardian process keeps trying."
+            raise HeaterNotOffError(message) from None
+
     def off_requested(self) -> bool:
         """Whether someone has run `thermorig off`."""
         if self._claim and time.monotonic() - self._asked_s > OFF_REQUEST_POLL_S:
-            self._asked_s, self._off_requested = time.monotonic(), bool(self._claim.off_request())
+            self._asked_s, self._off_requested = (
+                time.monotonic(),
+                self._claim.off_request() is not None,
+            )
         return self._off_requested
 
     def raise_if_taken_over(self) -> None:
@@ -120,9 +135,8 @@ class Bench:
                 f"{self._source}: supply.resource is a real supply ({identity}), and [simulator] "
                 "makes the sensors simulated. Remove [simulator], or use the simulator's supply."
             )
-        heater = Heater(supply, self._rig.circuit, self.clock)
-        heater.switch_off()
-        self.heater = heater
+        self.heater = Heater(supply, self._rig.circuit, self.clock)
+        self.make_safe()
         return {"identity": identity, "driver": config.driver, "resource": config.resource}
 
     def _connect_thermocouples(self) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def check_rig(
     result = CheckResult(
         rig.simulator is not None, dict(rig.roles), estimate(plan) if plan else None
     )
-    with closing(Bench(rig_file)) as bench:
+    with closing(Bench(rig_file, may_heat=False)) as bench:
         failures = bench.connect(with_bath=plan is None or plan.uses_bath)
         result.problems += map(str, failures.values())
         result.instruments = {name: found["identity"] for name, found in bench.descriptions.items()}

@@ -3,7 +3,9 @@
 import logging
 import threading
 import time
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ModelWrapValidatorHandler, ValidationError, model_validator
 
 from ..analysis.files.schema import StrictModel
 from .config.fields import OneOrMore
@@ -29,6 +31,17 @@ LAST_WAIT_S = 10.0
 class NotificationsConfig(StrictModel):
     urls: Annotated[list[str], OneOrMore] = []
     on: list[Occasion] = ["finished", "tripped", "failed", "operator"]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _quote_nothing(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        try:
+            return validate(given)
+        except ValidationError:
+            raise ValueError(
+                'it takes only urls = ["…"] and on = [any of "finished", "tripped", "failed", '
+                '"operator"]. Correct it; it is not quoted here, as it may hold a secret.'
+            ) from None
 
 
 class Notifier:
@@ -77,7 +90,8 @@ class Notifier:
             service = apprise.Apprise()
             if not service.add(url):
                 cause = "Apprise does not understand its URL"
-            elif service.notify(title=title, body=message):
+            # Not service.notify: its thread pool refuses work once the main thread has ended.
+            elif all(server.notify(title=title, body=message) for server in service):
                 self.delivered += 1
                 return
             else:

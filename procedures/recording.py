@@ -66,6 +66,8 @@ class Recording:
             "python": platform.python_version(),
             **{name: version(name) for name in ("thermorig", "pymeasure", "pyvisa")},
         }
+        for handler in worker.recorder.handlers:
+            handler.handleError = lambda _: None  # add_row reports it, without a traceback
         self._instrument_events = _InstrumentEvents(self)
         _instrument_log.addHandler(self._instrument_events)
 

@@ -87,6 +87,10 @@ def resume_plan(
     if not path.exists():
         raise InputError(f"{out}: there is no {CAMPAIGN_NAME}. Give the --out folder of a plan.")
     record = read_campaign_record(path)
+    if confirm is not None and record.status != "waiting":
+        raise InputError(
+            f"{out}: no question is waiting, so there is nothing to confirm. Resume without."
+        )
     rig_file = load_rig(rig or record.rig)
     if record.simulated != (rig_file.rig.simulator is not None):
         raise InputError(

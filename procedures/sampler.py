@@ -18,6 +18,7 @@ from .safety.sensor_interlocks import FrozenReadings
 from .sample import Sample
 from .session import Session, Setup
 
+HEATER_OFF_NOTE = "Heater off, and read back."
 ROOM_RETRY_S = 60.0
 # A heater's resistance drifts fastest just after a step, too fast for slow sampling to follow.
 WARM_UP_S, WARM_UP_TRIM_S = 120.0, 1.0
@@ -86,7 +87,7 @@ class Sampler:
         was_on = self._bench.heater.setpoint_W > 0
         self._bench.heater.switch_off()
         if was_on:
-            self.recording.note("Heater off, and read back.")
+            self.recording.note(HEATER_OFF_NOTE)
 
     def arrange(self, setup: Setup) -> None:
         """Have the sensors on the rig at this gap, or in the bath."""

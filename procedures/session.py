@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 from ..analysis.calibration import Calibration
@@ -56,13 +57,16 @@ class Session:
     def close(self) -> None:
         self.bench.close()
 
+    def make_safe(self) -> None:
+        self.bench.make_safe(partial(self.notifier.send, "alarm"))
+
     def needs_operator_for(self, setup: Setup) -> bool:
         return self.setup is not None and self.setup != setup
 
     def arrange(self, setup: Setup, cancelled: Callable[[], bool]) -> None:
         """Starting a plan declares its first set-up. Each later change must be confirmed."""
         if self.needs_operator_for(setup):
-            self.bench.heater.switch_off()
+            self.make_safe()
             self.ask(_question(self.setup, setup), cancelled)
         elif self.setup is None:
             state = (

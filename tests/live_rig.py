@@ -71,22 +71,24 @@ class LiveRig:
             connection.sendall(b"OUTP?\n")
             return {b"0\n": False, b"1\n": True}[connection.recv(16)]
 
-    def start(self, *command):
+    def start(self, *command, stderr=None):
         with self._log.open("ab") as log:
             process = psutil.Popen(
                 list(map(str, command)),
                 stdin=subprocess.DEVNULL,
-                stderr=log,
+                stderr=stderr or log,
                 start_new_session=True,
             )
         self._processes.append(process)
         return process
 
-    def start_run(self, plan):
-        return self.start(*THERMORIG, "run", plan, "--rig", self.rig, "--out", self.out)
+    def start_run(self, plan, stderr=None):
+        return self.start(
+            *THERMORIG, "run", plan, "--rig", self.rig, "--out", self.out, stderr=stderr
+        )
 
     def guardian_of(self, run):
-        [guardian] = [child for child in run.children() if "guardian" in child.cmdline()[-1]]
+        [guardian] = [child for child in run.children() if "guardian" in child.cmdline()[-2]]
         self._processes.append(guardian)
         return guardian
 

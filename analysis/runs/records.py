@@ -123,7 +123,7 @@ def settle_after_crash(record_path: Path, heater_off_confirmed: bool | None = No
     record = read_run_record(record_path)
     if record.status == "running":
         return
-    if heater_off_confirmed is not None:
+    if heater_off_confirmed is not None and not record.heater_off_confirmed:
         record.heater_off_confirmed = heater_off_confirmed
     for leftover in (reserve_of(record_path), lock_of(record_path)):
         leftover.unlink(missing_ok=True)

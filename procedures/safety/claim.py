@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -14,10 +15,11 @@ from filelock import BaseFileLock
 from pyvisa import rname
 
 from ...analysis.files import atomic, locks
-from ..errors import RigBusy, RunFailed
+from ..errors import RigBusy, RunFailed, Stopped
 
 # After a crash, the old run's guardian may need this long to finish.
 GUARDIAN_WAIT_S = 8.0
+_LOADED_S = time.time()
 
 
 def state_folder() -> Path:
@@ -48,19 +50,28 @@ def supply_key(resource: str) -> str:
 class RigClaim:
     def __init__(self, key: str) -> None:
         self.key = key
-        stem = state_folder() / hashlib.sha256(key.encode()).hexdigest()[:16]
+        self.tag = hashlib.sha256(key.encode()).hexdigest()[:16]
+        stem = state_folder() / self.tag
         self.run_lock = stem.with_suffix(".run.lock")
         self.guardian_lock = stem.with_suffix(".guardian.lock")
         self._request = stem.with_suffix(".off")
         self._guardian_state = stem.with_suffix(".guardian.json")
 
-    def take_for_run(self) -> BaseFileLock:
+    def take_for_run(self, may_heat: bool) -> BaseFileLock:
         lock = locks.take(self.run_lock)
         if lock is None:
             raise RigBusy(
                 "The rig is busy: another run is using it. Wait for that run, or stop it with "
                 "'thermorig off --rig RIG'."
             )
+        with suppress(OSError):
+            # Or a script that loops over runs would heat again as soon as one was stopped.
+            if may_heat and _LOADED_S < self._request.stat().st_mtime <= time.time():
+                lock.release()
+                raise Stopped(
+                    "'thermorig off' has been run since this program started. Start it again, or "
+                    "release the rig with 'thermorig check --rig RIG'."
+                )
         try:
             self._request.unlink(missing_ok=True)
         except OSError as error:
@@ -82,7 +93,10 @@ class RigClaim:
     def request_off(self) -> str:
         """The request stands until the next run takes the rig. Returns what identifies it."""
         token = uuid.uuid4().hex
-        atomic.write_text(self._request, token)
+        try:
+            atomic.write_text(self._request, token)
+        except OSError:
+            self._request.touch()  # a full disk still takes an empty file
         return token
 
     def off_request(self) -> str | None:
@@ -93,7 +107,7 @@ class RigClaim:
 
     def publish_guardian_state(self, **state: Any) -> None:
         with suppress(OSError):  # a full disk must not stop the guardian
-            atomic.write_json(self._guardian_state, {"pid": os.getpid(), **state})
+            atomic.write_json(self._guardian_state, state)
 
     def guardian_state(self) -> dict[str, Any]:
         try:

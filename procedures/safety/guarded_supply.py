@@ -18,6 +18,7 @@ from ...instruments.errors import InstrumentError
 from ...instruments.protocols import SupplyReading
 from ...instruments.supplies.visa_supply import VisaSupply
 from ..config.instruments import SupplyConfig
+from .claim import RigClaim
 from .orders import Orders, forward_lines
 
 _instrument_log = logging.getLogger("thermorig.instruments")
@@ -38,11 +39,9 @@ class GuardedSupply:
         self._direct: VisaSupply | None = None
         self._record: Path | None = None
         self._called_s = time.monotonic()
-        self._process = _spawn()
+        self._process = _spawn(RigClaim(orders.rig_key))
         assert self._process.stdout
         self._replies = forward_lines(self._process.stdout)
-        # On Windows a virtual environment's python.exe is only a launcher, with another pid.
-        self._pid = self._process.pid
         reply = self._exchange(orders.model_dump_json(by_alias=True), START_S)
         if reply is None:
             self._end_process()
@@ -50,7 +49,6 @@ class GuardedSupply:
                 "The guardian process did not start, and nothing heats without it. To see why, "
                 f"run: python -m {GUARDIAN_MODULE}"
             )
-        self._pid = reply["result"]
 
     def intervention(self) -> str | None:
         """Show the guardian that the run is alive. Returns why it may not go on, if so."""
@@ -90,6 +88,7 @@ class GuardedSupply:
 
     def keep_trying(self) -> None:
         """Off is unconfirmed: see that a guardian stays behind to go on trying."""
+        self._call("keep_trying")
         if self._direct is not None:
             self._direct.close()
             leave_guardian(self._orders, self._record)
@@ -107,7 +106,7 @@ class GuardedSupply:
 
     def _call(self, method: str, *arguments: Any) -> Any:
         if self._direct is None:
-            reply = self._exchange(json.dumps([method, arguments]), 4 * self._config.timeout_s + 4)
+            reply = self._exchange(json.dumps([method, arguments]), 6 * self._config.timeout_s + 2)
             if reply is not None:
                 self._took_over = reply["took_over"]
                 for warning in reply["warnings"]:
@@ -121,7 +120,7 @@ class GuardedSupply:
             )
             self._direct = VisaSupply(self._config.spec(self._orders.visa_library, SystemClock()))
         would_heat = method in ("set_output", "set_voltage") and arguments[0]
-        if would_heat or method in ("ping", "watch_record"):
+        if would_heat or method in ("ping", "watch_record", "keep_trying"):
             return None
         return getattr(self._direct, method)(*arguments)
 
@@ -141,7 +140,7 @@ class GuardedSupply:
         return None
 
     def _end_process(self) -> None:
-        kill_guardian(self._pid)
+        # On Windows a virtual environment's python.exe is a launcher, and takes its child with it.
         self._process.kill()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(EXIT_S)
@@ -159,18 +158,18 @@ def leave_guardian(orders: Orders, record: Path | None = None) -> None:
         guardian.close()
 
 
-def kill_guardian(pid: int) -> None:
-    """To free the supply's port. Does nothing if `pid` now belongs to another program."""
-    with suppress(psutil.Error):
-        process = psutil.Process(pid)
-        if GUARDIAN_MODULE in process.cmdline():
-            process.kill()
+def kill_guardians(claim: RigClaim) -> None:
+    """To free the supply's port. A guardian's command line ends in its rig's tag."""
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.cmdline()[-2:] == [GUARDIAN_MODULE, claim.tag]:
+                process.kill()
 
 
-def _spawn() -> "subprocess.Popen[str]":
+def _spawn(claim: RigClaim) -> "subprocess.Popen[str]":
     at_terminal = sys.stderr is not None and sys.stderr.isatty()
     options: dict[str, Any] = {
-        "args": [sys.executable, "-P", "-m", GUARDIAN_MODULE],
+        "args": [sys.executable, "-P", "-m", GUARDIAN_MODULE, claim.tag],
         "stdin": subprocess.PIPE,
         "stdout": subprocess.PIPE,
         # Holding a pipe open would hang whoever waits for the run's output.

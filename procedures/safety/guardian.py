@@ -10,6 +10,7 @@ import os
 import queue
 import signal
 import sys
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -31,7 +32,7 @@ from .orders import ALARM, FROZEN_AFTER_S, Orders, forward_lines
 from .signals import STOP_SIGNALS
 
 TICK_S = 0.1
-FEED_WATCHDOG_S = 2.0
+LOOK_EVERY_S = 2.0
 RETRY_S = 1.0
 REPEAT_ALARM_S = 900.0
 
@@ -60,7 +61,9 @@ class Guardian:
         self._claim = RigClaim(orders.rig_key)
         self._notifier = Notifier(orders.notifications, orders.rig_name)
         self._may_be_on = orders.may_be_on
-        self._wanted_on = False
+        self._wanted_on = self._has_acted = False
+        self._drives_supply = orders.may_be_on
+        """False until the run has accepted this supply as its own."""
         self._took_over: str | None = None
         """Why. Once set, nothing may heat again."""
         self._signalled = False
@@ -74,8 +77,7 @@ class Guardian:
     def serve(self, requests: "queue.SimpleQueue[str | None]") -> None:
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: setattr(self, "_signalled", True))
-        self._claim.publish_guardian_state()
-        self._reply({"result": os.getpid()})
+        self._reply({"result": None})
         dismissed = False
         try:
             dismissed = self._serve_run(requests)
@@ -100,6 +102,8 @@ class Guardian:
                     return True
                 self._answer(method, arguments)
                 self._heard_s = _now_s()
+            if requests.empty():
+                self._look_at_supply()
 
     def _keep_watch(self) -> None:
         silent_s = _now_s() - self._heard_s
@@ -114,20 +118,29 @@ class Guardian:
             self._took_over = "The guardian was told to end, so it switched the heater off."
             self._try_off()
         self._answer_off_request()
-        if self._may_be_on and _now_s() - self._talked_s > FEED_WATCHDOG_S:
-            if self._took_over:
+        if self._took_over and self._may_be_on and _now_s() - self._talked_s > RETRY_S:
+            self._try_off()
+
+    def _look_at_supply(self) -> None:
+        """Between the run's own commands. This is also what feeds the supply's watchdog."""
+        if not self._drives_supply or _now_s() - self._talked_s < LOOK_EVERY_S:
+            return
+        with suppress(InstrumentError):
+            if self._supply.read().output_on and not self._wanted_on:
+                reason = "Output on: the supply was heating while the run had it off."
+                self._took_over = self._took_over or reason
                 self._try_off()
-            else:
-                with suppress(InstrumentError):
-                    self._supply.read()
-                self._talked_s = _now_s()
+        self._talked_s = _now_s()
 
     def _answer_off_request(self) -> None:
         token = self._claim.off_request()
         if token is not None and token != self._answered_request:
             self._answered_request = token
             self._took_over = self._took_over or "Stopped by 'thermorig off'."
-            self._claim.publish_guardian_state(request=token, confirmed=self._try_off())
+            record = self._record and str(self._record)
+            self._claim.publish_guardian_state(
+                request=token, confirmed=self._try_off(), record=record
+            )
 
     def _answer(self, method: str, arguments: list[Any]) -> None:
         reply: dict[str, Any] = {}
@@ -142,18 +155,23 @@ class Guardian:
             return None
         if method == "watch_record":
             self._record = Path(arguments[0])
+            self._claim.publish_guardian_state(record=arguments[0])
+            return None
+        if method == "keep_trying":
+            # The run has raised the alarm, so the all-clear is this process's to give.
+            self._took_over = self._took_over or "The heater could not be switched off."
+            self._may_be_on, self._alarmed_s = True, _now_s()
             return None
         if self._took_over and method in ("set_output", "set_voltage") and arguments[0]:
             return None
-        if method == "set_output" and arguments[0]:
-            self._may_be_on = True
+        if method == "set_output":
+            self._drives_supply = self._may_be_on = True
+            self._wanted_on = arguments[0]
         try:
             result = getattr(self._supply, method)(*arguments)
         finally:
             self._talked_s = _now_s()
-        if method == "set_output":
-            self._wanted_on = arguments[0]
-        elif method == "read":
+        if method == "read":
             self._may_be_on = self._wanted_on or not is_off(result)
         return result
 
@@ -165,15 +183,15 @@ class Guardian:
             self._replies.flush()
 
     def _try_off(self) -> bool:
-        self._wanted_on = False
+        self._wanted_on, self._has_acted = False, True
         try:
             switch_off(self._supply, SystemClock())
         except HeaterNotOffError as error:
             self._may_be_on = True
-            _shout(f"\a{ALARM} The guardian keeps trying. {error}")
             if self._alarmed_s is None or _now_s() - self._alarmed_s > REPEAT_ALARM_S:
                 self._alarmed_s = _now_s()
                 self._notifier.send("alarm", f"{ALARM} {error}")
+            _shout(f"\a{ALARM} The guardian keeps trying. {error}")
         else:
             self._may_be_on = False
             if self._alarmed_s is not None:
@@ -184,15 +202,21 @@ class Guardian:
         return not self._may_be_on
 
     def _see_it_off(self, dismissed: bool) -> None:
-        began_s, had_to_act = _now_s(), self._may_be_on
-        if had_to_act:
+        began_s = _now_s()
+        if self._may_be_on or (self._drives_supply and not dismissed):
             self._try_off()
         if not dismissed:
-            state = "is off" if not self._may_be_on else "MAY STILL BE ON"
+            state = (
+                "MAY STILL BE ON"
+                if self._may_be_on
+                else "is off"
+                if self._drives_supply
+                else "was not used"
+            )
             message = f"The run's process died. The heater {state}."
-            _shout(message)
             self._notifier.send("failed", message)
-        if had_to_act or not dismissed:
+            _shout(message)
+        if self._has_acted or not dismissed:
             self._settle_record()
         self._signalled = False  # from here on, a signal is someone ending this by hand
         while (
@@ -217,9 +241,21 @@ class Guardian:
         self._notifier.close()
 
 
+_shouting = threading.Lock()
+
+
 def _shout(message: str) -> None:
-    with suppress(OSError):
-        print(f"thermorig guardian: {message}", file=sys.stderr, flush=True)
+    """From a thread, and only if the last one got out: the terminal may be paused."""
+
+    def write() -> None:
+        with suppress(OSError):
+            os.write(2, f"thermorig guardian: {message}\n".encode(errors="replace"))
+        _shouting.release()
+
+    if _shouting.acquire(blocking=False):
+        thread = threading.Thread(target=write, daemon=True)
+        thread.start()
+        thread.join(TICK_S)
 
 
 def main() -> None:

@@ -21,10 +21,10 @@ def insist_on_off(
         try:
             return switch_off()
         except HeaterNotOffError as error:
-            log.error("%s Trying again. %s", ALARM, error)
             if on_alarm:
                 on_alarm(f"{ALARM} {error}")
                 on_alarm = None
+            log.error("%s Trying again. %s", ALARM, error)
             if clock.monotonic_s() >= deadline_s:
                 raise
         clock.sleep(RETRY_S)

@@ -3,8 +3,9 @@
 import logging
 import math
 import os
+import threading
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,11 +21,13 @@ from ...instruments.heater import switch_off
 from ...instruments.supplies.visa_supply import VisaSupply
 from ..config.instruments import SupplyConfig
 from ..environment import SIMULATED_GIVE_UP_S
+from ..errors import RunFailed
 from ..notifications import NotificationsConfig
 from .claim import RigClaim, supply_key
-from .guarded_supply import kill_guardian, leave_guardian
+from .guarded_supply import kill_guardians, leave_guardian
 from .insist import insist_on_off
 from .orders import ALARM, Orders
+from .signals import stop_on_signals
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +39,8 @@ class _SupplyOnly(BaseModel):
     """A mistake elsewhere in the rig file must not stand in the way."""
 
     supply: SupplyConfig
+    name: Any = "thermorig"
+    notifications: Any = None
     visa_library: str = ""
     simulator: dict[str, Any] | None = None
 
@@ -58,45 +63,66 @@ def switch_rig_off(rig_path: Path) -> OffResult:
     except OSError as error:
         log.warning("The run cannot be asked to stop (%s), so its guardian is ended.", error)
         token = None
-    if not in_process and not _guardian_confirms(claim, token):
-        _switch_off_directly(rig, claim)
+    if not in_process:
+        # Ctrl+C must not land between ending one guardian and leaving another.
+        with stop_on_signals(threading.Event()):
+            if not _guardian_confirms(claim, token):
+                _switch_off_directly(rig, claim)
     deadline_s = time.monotonic() + RUN_END_S
     while (active := locks.is_held(claim.run_lock)) and time.monotonic() < deadline_s:
         time.sleep(0.05)
+    if active and token is None:
+        raise RunFailed("The heater is off, but its run could not be stopped. End that by hand.")
     return OffResult(was_active, not active)
 
 
 def _guardian_confirms(claim: RigClaim, token: str | None) -> bool:
     """If not, no guardian has the supply's port any more."""
-    deadline_s = time.monotonic() + GUARDIAN_ANSWER_S
+    deadline_s = time.monotonic() + (GUARDIAN_ANSWER_S if token else 0)
     while locks.is_held(claim.guardian_lock):
         state = claim.guardian_state()
         if token and state.get("request") == token and state.get("confirmed"):
             return True
-        if token is None or time.monotonic() > deadline_s:
-            if isinstance(state.get("pid"), int):
-                kill_guardian(state["pid"])
+        if time.monotonic() >= deadline_s:
+            kill_guardians(claim)
             break
         time.sleep(0.02)
     return False
 
 
 def _switch_off_directly(rig: _SupplyOnly, claim: RigClaim) -> None:
-    library = rig.visa_library if rig.simulator is None else "@py"
-    clock = SystemClock()
+    library, clock = rig.visa_library if rig.simulator is None else "@py", SystemClock()
+    record = claim.guardian_state().get("record")
+    failure: HeaterNotOffError | None = None
+
+    def attempt() -> None:
+        nonlocal failure
+        if failure and locks.is_held(claim.guardian_lock):
+            raise failure  # the guardian left below is trying, and ends when it succeeds
+        try:
+            with closing(VisaSupply(rig.supply.spec(library, clock))) as supply:
+                switch_off(supply, clock)
+        except HeaterNotOffError as error:
+            failure = error
+            leave_guardian(_orders(rig, claim, library), record and Path(record))
+            raise
+
     try:
-        with closing(VisaSupply(rig.supply.spec(library, clock))) as supply:
-            insist_on_off(lambda: switch_off(supply, clock), clock)
+        insist_on_off(attempt, clock)
     except HeaterNotOffError as error:
-        leave_guardian(
-            Orders(
-                supply=rig.supply.model_dump(by_alias=True),
-                visa_library=library,
-                rig_key=claim.key,
-                rig_name="",
-                run_pid=os.getpid(),
-                notifications=NotificationsConfig(),
-                give_up_s=math.inf if rig.simulator is None else SIMULATED_GIVE_UP_S,
-            )
-        )
         raise HeaterNotOffError(f"{ALARM} A guardian process keeps trying. {error}") from None
+
+
+def _orders(rig: _SupplyOnly, claim: RigClaim, library: str) -> Orders:
+    notifications = NotificationsConfig()
+    with suppress(ValueError):
+        notifications = NotificationsConfig.model_validate(rig.notifications)
+    return Orders(
+        supply=rig.supply.model_dump(by_alias=True),
+        visa_library=library,
+        rig_key=claim.key,
+        rig_name=str(rig.name),
+        run_pid=os.getpid(),
+        notifications=notifications,
+        give_up_s=math.inf if rig.simulator is None else SIMULATED_GIVE_UP_S,
+    )

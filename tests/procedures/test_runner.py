@@ -67,6 +67,8 @@ def test_a_trip_ends_the_plan_and_resume_redoes_that_run(tmp_path):
         run_plan(plan, out, write_rig(tmp_path, max_temperature_degC=24))
     assert statuses(out) == ["finished", "tripped"]
     write_rig(tmp_path)
+    with pytest.raises(InputError, match="nothing to confirm"):
+        resume_plan(out, confirm="11.97")
     resume_plan(out)
     assert statuses(out) == ["finished", "tripped", "finished", "finished"]
     assert run_folders(out)[2].name == "02_11.97mm_15.6W_attempt2"

@@ -1,5 +1,7 @@
 import json
 import socket
+import subprocess
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -100,3 +102,24 @@ def test_check_can_send_a_test_message(tmp_path, inbox):
     assert (
         done.exit_code == 1 and "does not understand" in done.stderr and SECRET not in done.output
     )
+
+
+@pytest.mark.parametrize("setting", ['urls = [["{}"]]', 'urls = {{a = "{}"}}', 'on = ["{}"]'])
+def test_a_mistake_among_the_urls_is_not_quoted(tmp_path, setting):
+    done = cli("check", "--rig", write_rig(tmp_path, add={"notifications": setting.format(SECRET)}))
+    assert done.exit_code == 2 and "notifications" in done.stderr and SECRET not in done.output
+
+
+def test_a_script_that_never_joins_its_worker_still_sends(tmp_path, inbox):
+    script = """
+import time
+from pymeasure.experiment import Results, Worker
+from thermorig.procedures import PowerStep
+procedure = PowerStep(rig="rig.toml", gap_mm=5, power_W=5, duration="20 h")
+Worker(Results(procedure, "data.csv")).start()
+while procedure.latest is None:
+    time.sleep(0.01)
+"""
+    write_rig(tmp_path, add=inbox.setting)
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)
+    assert [message["title"] for message in inbox.messages] == ["Parallel plates: finished"]

@@ -12,9 +12,12 @@ import pandas as pd
 import psutil
 import pytest
 
+from thermorig.instruments.simulation.faults import Fault
 from thermorig.instruments.simulation.wire import Wire
+from thermorig.procedures import PowerStep, Stopped
 
 from support import (
+    THERMORIG,
     cli,
     edit,
     power_step,
@@ -23,6 +26,7 @@ from support import (
     run_folders,
     statuses,
     wait_until,
+    work,
     write_plan,
 )
 
@@ -262,3 +266,66 @@ def test_a_kill_with_the_supply_on_a_serial_line(live_rig, tmp_path):
     run.kill()
     wait_until(lambda: rig.record["status"] == "interrupted", "the guardian's record")
     assert_ended(rig, "interrupted")
+
+
+def test_a_paused_terminal_holds_up_neither_the_run_nor_its_guardian(live_rig, tmp_path):
+    termios = pytest.importorskip("termios")
+    rig = live_rig(20, add={"supply": 'timeout = "1 s"'})
+    screen, terminal = os.openpty()
+    termios.tcflow(terminal, termios.TCOOFF)  # as Ctrl+S does
+    run = rig.start_run(write_plan(tmp_path, STEPS["heating"]), stderr=terminal)
+    rig.wait_for_phase("heating")
+    rig.world.faults.add(Fault("supply_stuck_on"))
+    run.kill()
+    wait_until(lambda: rig.record["heater_off_confirmed"] is False, "the guardian's first try")
+    rig.world.faults.clear()
+    wait_until(lambda: rig.record["heater_off_confirmed"], "the guardian's success")
+    assert_ended(rig, "interrupted")
+    os.close(screen)
+    os.close(terminal)
+
+
+def test_a_closed_pipe_does_not_change_the_exit_code(live_rig, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    rig = live_rig(100, max_temperature_degC=21.9)
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert rig.start_run(write_plan(tmp_path), stderr=writer).wait(60) == 3
+    os.close(writer)
+
+
+def test_an_interrupted_off_still_leaves_someone_trying(running):
+    rig, run, guardian = running("heating")
+    rig.world.faults.add(Fault("supply_stuck_on"))
+    run.kill()
+    off = rig.start(*THERMORIG, "off", "--rig", rig.rig)
+    wait_until(lambda: has_ended(guardian), "off ending the first guardian")
+    off.terminate()
+    wait_until(lambda: "MAY STILL BE ON" in rig.stderr, "the alarm")
+    off.kill()
+    rig.world.faults.clear()
+    wait_until(lambda: rig.record["heater_off_confirmed"], "the second guardian's success")
+    assert_ended(rig, "interrupted")
+
+
+def test_the_guardian_sees_the_output_come_on_behind_a_frozen_run(running):
+    rig, run, _ = running("baseline")
+    run.suspend()
+    rig.world.handle("supply", "VOLT 9;OUTP ON")
+    wait_until(lambda: not rig.is_on(), "the heater going off")
+    run.resume()
+    assert run.wait(60) == 3
+    assert rig.record["reason"].startswith("Output on")
+
+
+def test_after_off_a_scripts_next_run_does_not_heat(live_rig, tmp_path, no_report):
+    rig = live_rig(100)
+
+    def next_run(name):
+        procedure = PowerStep(rig=rig.rig, gap_mm=5, power_W=5, baseline="1 s", duration="3 s")
+        return work(procedure, tmp_path / name).error
+
+    assert cli("off", "--rig", rig.rig).exit_code == 0
+    assert isinstance(next_run("a.csv"), Stopped)
+    assert cli("check", "--rig", rig.rig).exit_code == 0
+    assert next_run("b.csv") is None
