@@ -42,7 +42,7 @@ def energy_balance(run: Run) -> list[dict[str, Any]]:
         flows_W.insert(0, "time_s", run.data[columns.TIME])
         if run.record.simulated:
             flows_W["simulated"] = True
-        atomic.write_text(run.files.beside("balance.csv"), flows_W.round(4).to_csv(index=False))
+        atomic.write_text(run.files.balance, flows_W.round(4).to_csv(index=False))
     return [
         {
             "mean_power_W": level.mean_power_W,

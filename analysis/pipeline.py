@@ -115,5 +115,6 @@ def _write_report(
         results, errors = read_results(run)
         lab_results[run.name] = {k: v for k, v in results.items() if k not in BUILT_IN_HOOKS}
         problems += [f"{run.name}: the hook {name} failed ({e})." for name, e in errors.items()]
-    atomic.write_text(path, render_report(runs, campaign, lab_results, problems))
+    page = render_report(runs, campaign, lab_results, problems)
+    atomic.renew_text(path, page, '<meta name="generator" content="thermorig">')
     return path

@@ -7,8 +7,17 @@ from functools import partial
 from pathlib import Path
 
 from ..analysis.errors import InputError
-from ..analysis.pipeline import SUMMARY_NAME
-from ..procedures import SIMULATED, OperatorNeeded, resume_plan, run_plan
+from ..analysis.pipeline import REPORT_NAME, SUMMARY_NAME
+from ..instruments.errors import InstrumentError
+from ..procedures import (
+    SIMULATED,
+    OperatorNeeded,
+    RunFailed,
+    SafetyTrip,
+    Stopped,
+    resume_plan,
+    run_plan,
+)
 from ..procedures.campaign import require_unused
 from ..procedures.config.rig_file import simulated_rig_text, template_text, write_new_files
 from ..procedures.safety.off import switch_rig_off
@@ -63,11 +72,17 @@ def _with_progress(start: Callable[..., Path], out: Path) -> Result:
     try:
         with closing(ProgressDisplay()) as display:
             report = start(on_progress=display.show)
-    except OperatorNeeded as waiting:
-        folder = f'"{out}"' if " " in str(out) else out
-        answer = waiting.expected_answer
-        ending = f" --confirm {answer}" if answer else " (at a terminal)"
-        waiting.add_note(f"When that is done: thermorig resume {folder}{ending}")
+    except (OperatorNeeded, SafetyTrip, Stopped, RunFailed, InstrumentError) as ending:
+        resume = f'thermorig resume "{out}"' if " " in str(out) else f"thermorig resume {out}"
+        if isinstance(ending, OperatorNeeded):
+            how = (
+                f"--confirm {ending.expected_answer}"
+                if ending.expected_answer
+                else "(at a terminal)"
+            )
+            ending.add_note(f"When that is done: {resume} {how}")
+        elif (out / REPORT_NAME).exists():
+            tell(f"What was recorded is in {out / REPORT_NAME}. To go on: {resume}")
         raise
     document = {
         "status": "finished",

@@ -18,6 +18,7 @@ from ..analysis.runs.records import RunFiles, RunRecord, write_record
 from ..instruments.clock import SystemClock
 from ..instruments.errors import HeaterNotOffError
 from ..instruments.protocols import Clock
+from .config.instruments import LONGEST_INTERVAL_S
 from .config.rig import Rig
 from .config.rig_file import SIMULATED, RigFile, load_rig
 from .corrections import Corrections, calibration_in_force, calibration_warnings
@@ -278,7 +279,8 @@ class RigProcedure(Procedure):
         if sample.phase == columns.COOLING:
             return  # nobody can say how long it will take
         percent = int(100 * self.fraction_done)
-        step_s = sample.time_s - (before.time_s if before else 0.0)
+        # A longer step than any sample interval was a wait for the operator.
+        step_s = min(sample.time_s - (before.time_s if before else 0.0), LONGEST_INTERVAL_S)
         self.fraction_done = min(self.fraction_done + step_s / settings.estimated_s, 1.0)
         if int(100 * self.fraction_done) != percent:
             self.emit("progress", 100 * self.fraction_done)

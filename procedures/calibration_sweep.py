@@ -34,6 +34,7 @@ OVERSHOOT_LIMIT_K = 10.0
 # A reference this far from the thermocouples is mistyped, or in the wrong unit.
 PLAUSIBLE_ERROR_K = 3.0
 TYPING_ATTEMPTS = 3
+LARGE_RESIDUAL_K = 0.1
 TYPICAL_APPROACH_S = 1200.0
 
 
@@ -155,6 +156,7 @@ class _PointTaker:
             # If the bath moved meanwhile, the average is of no use.
             if all([self._is_stable(sample) for sample in samples]):  # noqa: C419
                 return self._average(samples, typed_degC)
+            self._sampler.recording.note("The bath moved meanwhile, so this point is taken again.")
 
     def _set_bath(self) -> None:
         setpoint_degC = self._setpoint_degC
@@ -251,6 +253,16 @@ def _fit_and_store(sampler: Sampler, points: Sequence[CalibrationPoint], degree:
         raise RunFailed(str(error)) from None
     for name, cause in left_out.items():
         recording.warn(f"{name} is not calibrated: {cause}.")
+    worst_K, name, at_degC = max(
+        (abs(residual_K), name, reference_degC)
+        for name, fit in calibration.channels.items()
+        for residual_K, reference_degC in zip(fit.residuals_K, fit.references_degC, strict=True)
+    )
+    residual = f"The largest residual is {worst_K:.3f} K, for {name} at {at_degC:.2f} °C."
+    if worst_K > LARGE_RESIDUAL_K:
+        recording.warn(f"{residual} Check the reference readings before using this calibration.")
+    else:
+        recording.note(residual)
     write_record(recording.files.calibration, calibration)
     recording.note(
         "To apply this calibration in other plans, put this under [calibration] in the rig file: "

@@ -53,4 +53,4 @@ def status_after(error: BaseException | None) -> Status:
 
 def describe_error(error: BaseException) -> str:
     text = str(error) if isinstance(error, EXPECTED_ERRORS) else f"{type(error).__name__}: {error}"
-    return " ".join([text, *getattr(error, "__notes__", [])])
+    return "\n".join([text, *getattr(error, "__notes__", [])])

@@ -3,6 +3,7 @@
 import math
 import os
 import queue
+import re
 import sys
 import threading
 import time
@@ -34,7 +35,7 @@ class Operator(Protocol):
 
 def read_number(answer: str) -> float | None:
     try:
-        number = float(answer.replace(",", "."))
+        number = float(re.sub(r"\s*(mm|°?C)\s*$", "", answer).replace(",", "."))
     except ValueError:
         return None
     return number if math.isfinite(number) else None

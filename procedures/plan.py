@@ -74,6 +74,10 @@ def parse_plan(text: str, path: Path, rig: Rig) -> Plan:
     for number, step in enumerate(plan_file.step, start=1):
         where, keys = f"{path}, step {number}", dict(step)
         try:
+            if "hooks" in keys:
+                raise InputError(
+                    f"{where}: hooks belongs to the plan. Move it above the first [[step]]."
+                )
             procedure = _find_procedure(keys.pop("procedure", None), where)
             settings = validate(procedure.Settings, keys, where, rig)
             parts += [(procedure, part) for part in settings.split()]

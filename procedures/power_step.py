@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 from pymeasure.experiment import BooleanParameter, FloatParameter, ListParameter, Parameter
 
 from ..analysis.files.schema import Positive
+from ..analysis.plates.rig import Layer
 from ..analysis.runs import columns
 from .base import RigProcedure, StepSettings
 from .config.fields import Duration, DurationOrZero, OneOrMore, duration_field, format_duration
@@ -39,7 +40,6 @@ def _within_limits(power_W: float, info: ValidationInfo) -> float:
 
 
 Power = Annotated[Positive, AfterValidator(_within_limits)]
-Gap = Annotated[float, Field(ge=0.01, le=1000)]
 
 
 class _HeatingSettings(StepSettings):
@@ -100,7 +100,14 @@ class _HeatingSettings(StepSettings):
 
 
 class PowerStepSettings(_HeatingSettings):
-    gap_mm: Gap
+    gap_mm: Layer
+
+    @field_validator("gap_mm", mode="before")
+    @classmethod
+    def _is_one_gap(cls, given: object) -> object:
+        if isinstance(given, list):
+            raise ValueError('it is a list. For several gaps, use procedure = "separation_run".')
+        return given
 
     @property
     def gaps_mm(self) -> list[float]:
@@ -111,7 +118,7 @@ class PowerStepSettings(_HeatingSettings):
 
 
 class SeparationRunSettings(_HeatingSettings):
-    gap_mm: Annotated[list[Gap], Field(min_length=1), OneOrMore]
+    gap_mm: Annotated[list[Layer], Field(min_length=1), OneOrMore]
 
     @property
     def gaps_mm(self) -> list[float]:

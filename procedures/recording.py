@@ -48,12 +48,13 @@ class Recording:
         self._unsaved_events = False
         with files.data.open("rb") as file:
             only_header = sum(not line.startswith(b"#") for line in file) == 1
-        lock = (
-            None if files.record.exists() or not only_header else locks.take(lock_of(files.record))
-        )
+        outputs = (files.record, files.calibration, files.results, files.balance)
+        taken = [path for path in outputs if path.exists()]
+        lock = locks.take(lock_of(files.record)) if only_header and not taken else None
         if lock is None:
             raise InputError(
-                f"{files.data} holds a run already, and nothing is overwritten. Give a new name."
+                f"{(taken or [files.data])[0]} is in use, and nothing is overwritten. "
+                "Give the data file a new name."
             )
         self._lock = lock
         self._file = files.data.open("rb+", buffering=0)

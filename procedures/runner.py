@@ -217,7 +217,7 @@ class _Runner:
             while worker.is_alive():
                 # Not Worker.join: that aborts the run when its timeout passes.
                 threading.Thread.join(worker, POLL_S)
-                sample = None if session.is_asking else procedure.latest
+                sample = procedure.latest if worker.is_alive() and not session.is_asking else None
                 self._on_progress(
                     sample and Progress(files.name, number, count, procedure.fraction_done, sample)
                 )

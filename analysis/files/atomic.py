@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+
 _REPLACE_ATTEMPTS = 40
 
 
@@ -24,6 +26,17 @@ def write_text(path: Path, text: str) -> None:
         _replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def renew_text(path: Path, text: str, mark: str) -> None:
+    """Replace a derived file, but only one whose opening has `mark`, and so is our own."""
+    if path.exists():
+        with path.open("rb") as file:
+            if mark.encode() not in file.read(1000):
+                raise InputError(
+                    f"{path} is not thermorig's, and nothing is overwritten. Rename it."
+                )
+    write_text(path, text)
 
 
 def write_json(path: Path, document: Any) -> None:

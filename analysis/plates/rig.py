@@ -12,12 +12,15 @@ from ..files.schema import Positive, StrictModel
 Role = Literal["heated_plate", "base", "insulation_hot", "insulation_cold", "air", "room", "other"]
 BALANCE_ROLES: tuple[Role, ...] = ("heated_plate", "base", "insulation_hot", "insulation_cold")
 Fraction = Annotated[float, Field(gt=0, le=1)]
+# The lower bounds catch a length given in metres.
+PlateSide = Annotated[float, Field(ge=10)]
+Layer = Annotated[float, Field(ge=0.1, le=1000)]
 
 
 class PlatesGeometry(StrictModel):
-    length_mm: Positive = 357.0
-    width_mm: Positive = 246.0
-    insulation_thickness_mm: Positive = 11.0
+    length_mm: PlateSide = 357.0
+    width_mm: PlateSide = 246.0
+    insulation_thickness_mm: Layer = 11.0
     insulation_conductivity_W_mK: Positive = 0.13
     air_conductivity_W_mK: Positive = 0.024
     emissivity: Fraction = 0.96

@@ -9,8 +9,6 @@ from ..runs.levels import Level
 from ..runs.records import CampaignRecord
 from ..runs.run import Run
 
-POWER_TOLERANCE = 0.005
-
 
 def finished_levels(runs: Sequence[Run]) -> list[Level]:
     return [level for run in runs if run.record.status == "finished" for level in run.levels]
@@ -36,11 +34,7 @@ def concerns(runs: Sequence[Run], campaign: CampaignRecord | None) -> list[str]:
         if run.levels and not run.record.calibrated:
             warnings.append("No calibration was applied.")
         for level in run.levels:
-            warnings += level.at_end.warnings
-            if level.t_s_s is None:
-                warnings.append("The plate did not stabilize, so these are not steady values.")
-            if level.worst_power_error > POWER_TOLERANCE:
-                warnings.append(f"The power strayed by up to {level.worst_power_error:.1%}.")
+            warnings += level.warnings
         for warning in dict.fromkeys(warnings):
             runs_by_warning[warning].append(run.name)
     for warning, names in runs_by_warning.items():
@@ -52,7 +46,7 @@ def concerns(runs: Sequence[Run], campaign: CampaignRecord | None) -> list[str]:
 def findings(runs: Sequence[Run]) -> list[str]:
     levels = finished_levels(runs)
     lines = _plate_findings(levels) if levels else []
-    stable = [level for level in levels if level.t_s_s is not None]
+    stable = [level for level in levels if level.t_s_s is not None and not level.fallen_channels]
     if stable:
         lines += _steady_findings(stable)
     if len({level.gap_mm for level in stable}) > 1:
@@ -92,18 +86,24 @@ def _steady_findings(levels: Sequence[Level]) -> list[str]:
             ends, then = level.at_end.role_degC, level.at_t_s.role_degC
             later_K.append(abs(ends["heated_plate"] - then["heated_plate"]))
 
+    lines = [
+        f"It stabilized (under 0.01 K in 30 s) after {_span(hours, '.2f')} h, and then moved a "
+        f"further {_span(later_K, '.1f')} K. The results use the end of heating, not that moment."
+    ]
+    sound = [level for level in levels if not level.at_end.balance_warnings]
+
     def share(flow: str) -> str:
-        shares = (100 * getattr(each.at_end.flows, flow) / each.mean_power_W for each in levels)
+        shares = (100 * getattr(each.at_end.flows, flow) / each.mean_power_W for each in sound)
         return f"{_span(shares, '.0f')} %"
 
-    return [
-        f"It stabilized (under 0.01 K in 30 s) after {_span(hours, '.2f')} h, and then moved a "
-        f"further {_span(later_K, '.1f')} K. The results use the end of heating, not that moment.",
-        f"Of the power, {share('q_insulation_W')} left through the insulation. Conduction across "
-        f"the gap carried {share('q_conduction_W')} and radiation {share('q_radiation_W')}. The "
-        f"other {share('q_unexplained_W')} is unexplained: convection from the open sides and "
-        "edge losses are not measured.",
-    ]
+    if sound:
+        lines.append(
+            f"Of the power, {share('q_insulation_W')} left through the insulation. Conduction "
+            f"across the gap carried {share('q_conduction_W')} and radiation "
+            f"{share('q_radiation_W')}. The other {share('q_unexplained_W')} is unexplained: "
+            "convection from the open sides and edge losses are not measured."
+        )
+    return lines
 
 
 def _span(values: Iterable[float], number_format: str) -> str:

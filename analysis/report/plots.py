@@ -50,7 +50,7 @@ def run_history(run: Run) -> str:
     """Temperatures and heat flows against time, with t_s marked."""
     figure = Figure(figsize=(10, 3.3))
     panels = figure.subplots(1, 2 if run.levels else 1, squeeze=False, sharex=True)[0]
-    figure.subplots_adjust(left=0.06, right=0.87, bottom=0.15, top=0.92, wspace=0.68)
+    figure.subplots_adjust(left=0.075, right=0.87, bottom=0.15, top=0.92, wspace=0.68)
     origin_s = run.levels[0].start_s if run.levels else 0.0
     since_s = run.data[columns.TIME].to_numpy() - origin_s
     # Cooling at the start is the tail of the run before.
@@ -91,7 +91,7 @@ def comparison(levels: Sequence[Level], against: str, simulated: bool) -> str:
         return _FLOWS[name], lambda level: getattr(level.at_end.flows, name)
 
     panels: dict[str, list[Quantity]] = {
-        "Stabilization time (h)": [("t_s", lambda level: (level.t_s_s or math.nan) / 3600)],
+        "Stabilization time (h)": [("t_s", _t_s_from_cold_h)],
         "Plate and base (°C)": [temperature("heated_plate"), temperature("base")],
         "Insulation faces (°C)": [temperature("insulation_hot"), temperature("insulation_cold")],
         "Heat flow (W)": [flow("q_air_W"), flow("q_insulation_W")],
@@ -129,6 +129,10 @@ def calibration_fit(calibration: Calibration) -> str:
     return _encode(figure, calibration.simulated)
 
 
+def _t_s_from_cold_h(level: Level) -> float:
+    return level.t_s_s / 3600 if level.t_s_s and level.from_cold else math.nan
+
+
 def _legend_beside(axes: Any) -> None:
     crowded = len(axes.get_legend_handles_labels()[0]) > 13
     axes.legend(
@@ -137,7 +141,11 @@ def _legend_beside(axes: Any) -> None:
 
 
 def _thin(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Keep the lowest and highest point of each bucket, so that no spike is lost."""
+    """Keep each bucket's lowest and highest point, so no spike is lost. Gaps stay gaps."""
+    if len(x) > 2:
+        steps = np.diff(x)
+        after_gaps = np.flatnonzero(steps > max(5 * np.median(steps), np.ptp(x) / _BUCKETS)) + 1
+        x, y = np.insert(x, after_gaps, x[after_gaps]), np.insert(y, after_gaps, np.nan)
     size = len(y) // _BUCKETS
     if size < 3:
         return x, y

@@ -40,7 +40,9 @@ def write_summary(path: Path, runs: Sequence[Run]) -> None:
         table[name] = table[name].map(_as_spreadsheet_text)
     # The byte-order mark is what makes Excel read the warnings as UTF-8.
     mark = "" if all(text.isascii() for text in (*table.run, *table[LAST_COLUMN])) else "\ufeff"
-    atomic.write_text(path, mark + table.round(4).to_csv(index=False))
+    atomic.renew_text(
+        path, mark + table.round(4).to_csv(index=False), ",".join(LEADING_COLUMNS[:3])
+    )
 
 
 def _row(run: Run, level: Level) -> dict[str, Any]:
@@ -56,7 +58,7 @@ def _row(run: Run, level: Level) -> dict[str, Any]:
         "final_drift_K_h": level.final_drift_K_h,
         **level.at_end.as_row(),
         **level.at_end.temperatures_degC,
-        LAST_COLUMN: " ".join(level.at_end.warnings + run.warnings),
+        LAST_COLUMN: " ".join(level.warnings + run.warnings),
     }
 
 

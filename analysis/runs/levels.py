@@ -16,6 +16,9 @@ from . import columns
 
 END_WINDOW_S = 60.0
 DRIFT_WINDOW_S = 1800.0
+STILL_K_H = 0.3
+FALL_K = 2.0
+POWER_TOLERANCE = 0.005
 
 
 @dataclass
@@ -25,6 +28,8 @@ class Level:
     power_W: float
     start_s: float
     """On the run's time line: the last reading before this power was set."""
+    from_cold: bool
+    """False for the later steps of a staircase."""
     elapsed_s: NDArray[np.float64]
     temperatures_degC: pd.DataFrame
     measured_W: "pd.Series[float]"
@@ -70,13 +75,44 @@ class Level:
         """As a fraction of the set power."""
         return float((self.measured_W / self.power_W - 1).abs().max())
 
+    @cached_property
+    def fallen_channels(self) -> dict[str, float]:
+        """By how much each fell from its peak while the plate did not."""
+        falls_K = self.temperatures_degC.max() - pd.Series(self.at_end.temperatures_degC)
+        if falls_K[self.rig.channels("heated_plate")].max() > FALL_K / 2:
+            return {}
+        return {
+            str(name): fall_K
+            for name, fall_K in falls_K.items()
+            if fall_K > FALL_K and self.rig.roles[str(name)] != "room"
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = self.at_end.warnings + [
+            f"{name} fell {fall_K:.1f} K while the plate did not. It may have come loose."
+            for name, fall_K in self.fallen_channels.items()
+        ]
+        if self.t_s_s is None:
+            still = self.duration_s >= DRIFT_WINDOW_S and abs(self.final_drift_K_h) < STILL_K_H
+            warnings.append(
+                "There is no t_s: the plate never moved as fast as the rule's threshold."
+                if still
+                else "The plate did not stabilize, so these are not steady values."
+            )
+        if self.worst_power_error > POWER_TOLERANCE:
+            warnings.append(f"The power strayed by up to {self.worst_power_error:.1%}.")
+        return warnings
+
     def at(self, elapsed_s: float) -> Case:
         """Each value is the end of a line through the preceding minute: less noise, and no lag."""
         temperatures_degC = {
             str(name): self._line(readings.to_numpy(), elapsed_s, END_WINDOW_S)[0]
             for name, readings in self.temperatures_degC.items()
         }
-        measured_W = self._line(np.asarray(self.measured_W, float), elapsed_s, END_WINDOW_S)[0]
+        # A median, since the last rows before a heater trip show no power.
+        recent = (self.elapsed_s <= elapsed_s) & (self.elapsed_s >= elapsed_s - END_WINDOW_S)
+        measured_W = float(self.measured_W[recent].dropna().median())
         return evaluate_case(self.rig, self.gap_mm, self.power_W, temperatures_degC, measured_W)
 
     def _line(
@@ -108,6 +144,7 @@ def find_levels(data: pd.DataFrame, temperatures_degC: pd.DataFrame, rig: Plates
                 gap_mm=float(rows[columns.GAP].iloc[0]),
                 power_W=float(rows[columns.SETPOINT].iloc[0]),
                 start_s=float(time_s[0]),
+                from_cold=span.start == rows.index[0] or not heating.iloc[span.start],
                 elapsed_s=time_s - time_s[0],
                 temperatures_degC=temperatures,
                 measured_W=rows[columns.POWER].reindex(temperatures.index),

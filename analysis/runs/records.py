@@ -41,6 +41,10 @@ class RunFiles:
         return self.beside("calibration.json")
 
     @property
+    def balance(self) -> Path:
+        return self.beside("balance.csv")
+
+    @property
     def name(self) -> str:
         return self.data.resolve().parent.name if self.data.name == DATA_NAME else self.data.stem
 

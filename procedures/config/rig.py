@@ -29,7 +29,8 @@ _ON_THIS_MACHINE = re.compile(r"TCPIP\d*::(127\.\d+\.\d+\.\d+|localhost)::\d+::S
 
 class Limits(StrictModel):
     max_power_W: Positive
-    max_temperature_degC: Celsius = 60.0
+    # The bound catches a limit given in kelvin, which would never trip.
+    max_temperature_degC: Annotated[Celsius, Field(le=250)] = 60.0
     max_rise_K_min: Positive = 5.0
     min_warming_K_W: Positive = 0.3
     warming_time_s: Duration = duration_field("warming_time", "1 h")

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from thermorig.analysis import InputError, analyze, load_run
-from thermorig.procedures import run_plan
+from thermorig.procedures import PowerStep, run_plan
 
-from support import power_step, read_json, run_folders, write_plan, write_rig
+from support import power_step, read_json, run_folders, work, write_plan, write_rig
 
 LAB_HOOKS = """
 import sys
@@ -116,3 +116,37 @@ def test_a_newer_format_is_refused(out):
     record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 9', 1))
     with pytest.raises(InputError, match="Upgrade thermorig"):
         load_run(record)
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "report.html"])
+def test_a_users_own_file_is_not_replaced(out, name):
+    (out / name).write_text("mine")
+    with pytest.raises(InputError, match="nothing is overwritten"):
+        analyze(out)
+    assert (out / name).read_text() == "mine"
+
+
+def run_with_fault(tmp_path, **fault):
+    rig = write_rig(tmp_path, faults=[fault | {"after": "3 h"}])
+    work(PowerStep(rig=rig, gap_mm=11.97, power_W=15.6, duration="4 h"), tmp_path / "data.csv")
+    return pd.read_csv(tmp_path / "summary.csv").iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "channel", "warning"),
+    [("sensor_detached", "T0", "T0 fell 1"), ("sensor_open", "T3", "T3 has no valid reading")],
+)
+def test_a_failed_sensor_is_flagged_and_gives_no_finding_on_heat_flow(
+    tmp_path, kind, channel, warning
+):
+    assert warning in run_with_fault(tmp_path, kind=kind, channel=channel).warnings
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert warning in page and "Of the power" not in page
+
+
+def test_the_rows_of_a_heater_trip_do_not_spoil_the_balance(tmp_path, no_report):
+    row = run_with_fault(tmp_path, kind="heater_open")
+    assert (row.status, row.q_air_W + row.q_insulation_W) == (
+        "tripped",
+        pytest.approx(15.6, abs=0.05),
+    )

@@ -120,3 +120,11 @@ def test_a_simulated_calibration_is_refused_on_a_real_rig(tmp_path, calibration_
     rig.write_text(rig.read_text().partition("[simulator]")[0])
     with pytest.raises(InputError, match="made on the simulated rig"):
         calibration_in_force(load_rig(rig))
+
+
+def test_a_slightly_mistyped_reference_shows_in_a_warning(tmp_path):
+    rig = write_rig(tmp_path, replace=SET_UPS["all by hand"])
+    person = Script("20", "20", "25", "26", "30 °C", "30")
+    run_plan(write_plan(tmp_path, SWEEP), tmp_path / "out", rig, operator=person)
+    [warning] = load_run(run_folders(tmp_path / "out")[0]).warnings
+    assert "at 26.00 °C. Check the reference" in warning

@@ -105,6 +105,7 @@ def test_a_staircase_does_not_cool(tmp_path):
         *(("heating", p) for p in (6.8, 15.6, 3)),
     ]
     assert pd.read_csv(tmp_path / "summary.csv").power_W.tolist() == [6.8, 15.6, 3]
+    assert [level.from_cold for level in load_run(tmp_path).levels] == [True, False, False]
 
 
 def test_until_steady_ends_early_and_close_to_the_final_value(tmp_path, worlds):

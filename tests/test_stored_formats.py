@@ -1,0 +1,55 @@
+"""What users stored with a release must go on opening. Add a folder for each new version."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from pymeasure.experiment import Results
+
+from thermorig.analysis import analyze, load_calibration, load_run
+from thermorig.procedures import resume_plan
+from thermorig.procedures.config.rig_file import load_rig
+from thermorig.procedures.plan import load_plan
+
+from support import DATA, read_json, run_folders, statuses
+
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+@pytest.fixture(params=sorted(path.name for path in (DATA / "formats").iterdir()))
+def lab(request, tmp_path):
+    """A plan that calibrated, ran one gap, and is waiting for the second."""
+    return shutil.copytree(DATA / "formats" / request.param, tmp_path / "lab")
+
+
+@pytest.mark.parametrize("name", ["rig.toml", "real_rig.toml"])
+def test_rig_and_plan_files(lab, name):
+    rig = load_rig(lab / name).rig
+    assert (rig.guards, rig.limits.max_power_W, len(rig.channels) >= 8) == (["T5"], 20, True)
+    names = [run.name for run in load_plan(lab / "plan.toml", rig).runs]
+    assert names == ["01_calibration", "02_2.86mm_15.6W", "03_11.97mm_15.6W"]
+
+
+def test_runs_and_their_calibration(lab):
+    sweep, heated = run_folders(lab / "study")
+    for folder in (sweep, heated):
+        rows = read_json(folder / "run.json")["rows"]
+        assert (
+            len(load_run(folder).data) == len(Results.load(str(folder / "data.csv")).data) == rows
+        )
+    data, fit = load_run(heated).data, load_calibration(sweep / "calibration.json").channels["T5"]
+    assert fit.apply(data["T5 raw (degC)"]) == pytest.approx(data["T5 (degC)"], abs=1e-4)
+
+
+def test_the_results_come_out_as_stored(lab):
+    stored = pd.read_csv(lab / "study/summary.csv").select_dtypes("number")
+    analyze(lab / "study")
+    pd.testing.assert_frame_equal(
+        pd.read_csv(lab / "study/summary.csv")[stored.columns], stored, atol=2e-4
+    )
+
+
+def test_the_waiting_plan_goes_on(lab):
+    resume_plan(lab / "study", confirm="11.97", rig=lab / "rig.toml")
+    assert statuses(lab / "study") == ["finished"] * 3
+    assert load_run(run_folders(lab / "study")[2]).record.calibrated
