@@ -2,8 +2,10 @@
 
 import json
 import math
+import random
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from pyvisa import rname
@@ -15,6 +17,9 @@ from ..procedures.config.rig_file import load_rig, simulated_rig_text, write_new
 from ..procedures.safety.signals import stop_on_signals
 from .output import Result, command, tell
 
+# Below those that the system hands to outgoing connections, so they are still free at a restart.
+QUIET_PORTS = range(10_000, 32_000)
+
 
 @command
 def simulate(folder: Path, speed: float, watchdog: bool) -> Result:
@@ -25,13 +30,7 @@ def simulate(folder: Path, speed: float, watchdog: bool) -> Result:
     settings, ports = (WorldSettings(), {}) if is_new else _read_earlier_file(rig_path)
     # In real seconds at any speed, since it watches real processes.
     world = World(settings, watchdog_clock=time.monotonic if watchdog else None)
-    try:
-        server = SimulatorServer(world, speed, ports)
-    except OSError as error:
-        raise InputError(
-            f"{rig_path}: its ports cannot be opened ({error.strerror}). Stop the simulator that "
-            "is using them, or give a new folder."
-        ) from None
+    server = _listen_anew(world, speed) if is_new else _listen_again(world, speed, ports, rig_path)
     if is_new:
         resources = {device: server.resource(device) for device in DEVICES}
         write_new_files(
@@ -43,6 +42,26 @@ def simulate(folder: Path, speed: float, watchdog: bool) -> Result:
         tell(f"Simulating at speed {speed:g}. Use it with --rig {rig_path}; Ctrl+C ends it.")
         server.serve_until(stop)
     return Result({}, "")
+
+
+def _listen_anew(world: World, speed: float) -> SimulatorServer:
+    for _ in range(20):
+        ports = random.sample(QUIET_PORTS, len(DEVICES) + 1)
+        with suppress(OSError):
+            return SimulatorServer(world, speed, dict(zip((*DEVICES, CHASSIS), ports, strict=True)))
+    return SimulatorServer(world, speed, {})
+
+
+def _listen_again(
+    world: World, speed: float, ports: dict[str, int], rig_path: Path
+) -> SimulatorServer:
+    try:
+        return SimulatorServer(world, speed, ports)
+    except OSError as error:
+        raise InputError(
+            f"{rig_path}: its ports cannot be opened ({error.strerror}). Stop the simulator that "
+            "is using them, or give a new folder."
+        ) from None
 
 
 def _read_earlier_file(rig_path: Path) -> tuple[WorldSettings, dict[str, int]]:

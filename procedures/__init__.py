@@ -1,6 +1,6 @@
 """PyMeasure Procedures for a rig, and the blocking calls that run a plan of them."""
 
-from .base import RigProcedure, StepSettings
+from .base import RigProcedure
 from .calibration_sweep import CalibrationSweep
 from .config.rig_file import SIMULATED
 from .errors import OperatorNeeded, RigBusy, RunFailed, SafetyTrip, Stopped
@@ -8,6 +8,7 @@ from .operator import Operator, Question
 from .power_step import PowerStep, SeparationRun
 from .runner import Progress, resume_plan, run_plan
 from .sampler import Sampler
+from .settings import StepSettings
 
 __all__ = [
     "SIMULATED",

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from pymeasure.experiment import BooleanParameter, Parameter, Procedure, Worker
 
 from ..analysis.errors import InputError
-from ..analysis.files.schema import StrictModel, suggest, validate
+from ..analysis.files.schema import suggest, validate
 from ..analysis.hooks import Hook
 from ..analysis.pipeline import analyze
 from ..analysis.runs import columns
@@ -32,45 +32,10 @@ from .safety.interlocks import Interlock, rig_interlocks
 from .safety.signals import active_run, stop_runs_before_signals
 from .sample import Sample
 from .sampler import HEATER_OFF_NOTE, Sampler
-from .session import IN_BATH, Session, Setup
+from .session import IN_BATH, Session
+from .settings import StepSettings
 
 log = logging.getLogger(__name__)
-
-
-class StepSettings(StrictModel):
-    """The keys of a plan's step. Validators find the Rig in `info.context`."""
-
-    @classmethod
-    def default(cls, key: str) -> Any:
-        return dict(zip(cls.key_names(), cls.model_fields.values(), strict=True))[key].default
-
-    def split(self) -> list[Self]:
-        """The runs that a plan makes of this step. Each gets a folder, and is resumed whole."""
-        return [self]
-
-    @property
-    def label(self) -> str:
-        """For the run's folder."""
-        raise NotImplementedError
-
-    @property
-    def first_setup(self) -> Setup:
-        raise NotImplementedError
-
-    @property
-    def highest_power_W(self) -> float:
-        return 0.0
-
-    @property
-    def estimated_s(self) -> float:
-        raise NotImplementedError
-
-    def longest_on_s(self, rig: Rig) -> float:
-        """What a supply's timer is set to."""
-        return rig.limits.max_time_on_s
-
-    def as_step(self) -> dict[str, Any]:
-        return self.model_dump(by_alias=True)
 
 
 class RigProcedure(Procedure):

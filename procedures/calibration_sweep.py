@@ -14,7 +14,7 @@ from ..analysis.files.schema import Positive
 from ..analysis.runs import columns
 from ..analysis.runs.records import read_run_record, write_record
 from ..instruments.errors import InstrumentError
-from .base import RigProcedure, StepSettings
+from .base import RigProcedure
 from .config.fields import Duration, duration_field, format_duration
 from .config.rig import Rig
 from .errors import RunFailed
@@ -26,6 +26,7 @@ from .safety.sensor_interlocks import OverTemperature
 from .sample import Sample
 from .sampler import Sampler
 from .session import IN_BATH, Setup
+from .settings import StepSettings
 from .trend import Trend
 
 # A bath that is still this far from its set point has not arrived, however still it is.

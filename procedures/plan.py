@@ -17,11 +17,12 @@ from ..analysis.files.schema import (
 )
 from ..analysis.files.text import read_text
 from ..analysis.hooks import Hook, load_hook
-from .base import RigProcedure, StepSettings
+from .base import RigProcedure
 from .calibration_sweep import CalibrationSweep
 from .config.rig import Rig
 from .power_step import PowerStep, SeparationRun
 from .session import IN_BATH
+from .settings import StepSettings
 
 FORMAT_VERSION = 1
 ENTRY_POINT_GROUP = "thermorig.procedures"

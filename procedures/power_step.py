@@ -8,12 +8,13 @@ from pymeasure.experiment import BooleanParameter, FloatParameter, ListParameter
 from ..analysis.files.schema import Positive
 from ..analysis.plates.rig import Layer
 from ..analysis.runs import columns
-from .base import RigProcedure, StepSettings
+from .base import RigProcedure
 from .config.fields import Duration, DurationOrZero, OneOrMore, duration_field, format_duration
 from .config.rig import Rig
 from .cooling import cool_down, remember_cold_rig
 from .parameters import NumberListParameter
 from .sampler import Sampler
+from .settings import StepSettings
 from .trend import Trend
 
 # Less of a change than this, and the heat has not reached the plate yet.

@@ -206,14 +206,9 @@ class Guardian:
         if self._may_be_on or (self._drives_supply and not dismissed):
             self._try_off()
         if not dismissed:
-            state = (
-                "MAY STILL BE ON"
-                if self._may_be_on
-                else "is off"
-                if self._drives_supply
-                else "was not used"
-            )
-            message = f"The run's process died. The heater {state}."
+            message = "The run's process died."
+            if self._drives_supply:
+                message += f" {ALARM}" if self._may_be_on else " The heater is off."
             self._notifier.send("failed", message)
             _shout(message)
         if self._has_acted or not dismissed:
