@@ -21,7 +21,7 @@ def concerns(runs: Sequence[Run], campaign: CampaignRecord | None) -> list[str]:
     if campaign and finished < campaign.planned_runs:
         lines.append(
             f"The plan is incomplete: {finished} of {campaign.planned_runs} runs have finished. "
-            f"{campaign.reason or ''}"
+            + ((campaign.reason or "") if campaign.status == "waiting" else "")
         )
     runs_by_warning = defaultdict(list)
     for run in runs:
@@ -33,7 +33,7 @@ def concerns(runs: Sequence[Run], campaign: CampaignRecord | None) -> list[str]:
         warnings = list(run.warnings)
         if run.levels and not run.record.calibrated:
             warnings.append("No calibration was applied.")
-        for level in run.levels:
+        for level in finished_levels([run]):
             warnings += level.warnings
         for warning in dict.fromkeys(warnings):
             runs_by_warning[warning].append(run.name)
