@@ -15,7 +15,7 @@ from .files.schema import read_json
 from .hooks import BUILT_IN_HOOKS, Hook, installed_hooks
 from .report.summary import write_summary
 from .runs.records import CAMPAIGN_NAME, CampaignRecord, read_campaign_record, settle_after_crash
-from .runs.run import Run, find_records, load_run, record_path_of
+from .runs.run import Run, find_records, load_run
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def analyze(path: Path | str, hooks: Mapping[str, Hook] | None = None) -> Path:
     """Redo the results, summary and report of a run or a folder of runs. Returns the report."""
     path = Path(path)
     if not path.is_dir():
-        return analyze_one(load_run(record_path_of(path)), hooks)
+        return analyze_one(load_run(path), hooks)
     runs, problems = load_runs(path)
     if not runs:
         raise InputError(

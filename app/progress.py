@@ -9,6 +9,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
+from ..analysis.report.formatting import format_clock
 from ..procedures import Progress
 from .output import tell
 
@@ -52,11 +53,10 @@ class ProgressDisplay:
 
 def _state(progress: Progress) -> str:
     sample = progress.sample
-    minutes, seconds = divmod(round(sample.time_s), 60)
     heater = f"{sample.heater.power_W:.2f} W" if sample.setpoint_W and sample.heater else "off"
     return (
         f"[{progress.run_number}/{progress.run_count}] {progress.run_name}  {sample.phase}  "
-        f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {progress.fraction_done:.0%}  "
+        f"{format_clock(sample.time_s)}  {progress.fraction_done:.0%}  "
         f"heater {heater}"
     )
 

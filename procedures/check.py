@@ -58,9 +58,9 @@ def check_rig(
         result.problems += map(str, failures.values())
         result.instruments = {name: found["identity"] for name, found in bench.descriptions.items()}
         try:
-            if plan and "supply" not in failures:
-                require_power(bench, rig_file, plan.highest_power_W)
             if "supply" not in failures:
+                if plan:
+                    require_power(bench, rig_file, plan.highest_power_W)
                 result.protections = _protections(bench, rig, plan)
             _read_once(bench, rig, calibration, result)
         except InstrumentError as error:

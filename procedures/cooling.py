@@ -4,12 +4,10 @@ import math
 
 from ..analysis.runs import columns
 from .config.fields import format_duration
-from .sample import Sample
+from .sample import LARGEST_OFFSET_K, Sample
 from .sampler import Sampler
 from .trend import Trend
 
-# Sensors differ by less than this. A channel further above the room was not cold.
-LARGEST_OFFSET_K = 1.0
 SETTLED_WINDOW_S = 1800.0
 SETTLED_K_H = 0.05
 

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from ..instruments.heater import HeaterReading
 
+# Sound sensors at one temperature differ by less than this. Any more is real warmth.
+LARGEST_OFFSET_K = 1.0
+
 
 class Sample(NamedTuple):
     time_s: float

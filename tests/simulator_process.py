@@ -3,9 +3,6 @@
 import json
 import socket
 import subprocess
-import tomllib
-
-from thermorig.instruments.simulation.remote import RemoteSimulator
 
 from support import THERMORIG, edit
 
@@ -18,7 +15,6 @@ class SimulatorProcess:
         self.announcement = json.loads(self.process.stdout.readline())
         self.supply_port = int(self.announcement["supply"].split("::")[2])
         self.rig = folder / "rig.toml"
-        self.control = RemoteSimulator(tomllib.loads(self.rig.read_text())["simulator"]["port"])
 
     def edit_rig(self, **changes):
         self.rig.write_text(edit(self.rig.read_text(), **changes))
@@ -32,7 +28,6 @@ class SimulatorProcess:
         return {"0": False, "1": True}[self.ask("OUTP?")]
 
     def close(self):
-        self.control.close()
         self.process.kill()
         self.process.wait()
         self.process.stdout.close()

@@ -11,17 +11,15 @@ from .case import Case, evaluate_case
 from .rig import BALANCE_ROLES, PlatesRig
 
 
-def read_plates_table(
-    path: Path, rig: PlatesRig, required: list[str], optional: list[str]
-) -> pd.DataFrame:
+def read_plates_table(path: Path, rig: PlatesRig, required: list[str]) -> pd.DataFrame:
     """Channels that the balance needs must be there; the rig's others may be."""
     needed = [name for name, role in rig.roles.items() if role in BALANCE_ROLES]
     others = [name for name in rig.roles if name not in needed]
-    return read_table(path, required + needed, optional + others)
+    return read_table(path, required + needed, others)
 
 
 def read_cases(path: Path, rig: PlatesRig) -> list[Case]:
-    table = read_plates_table(path, rig, ["power_W", "gap_mm"], [])
+    table = read_plates_table(path, rig, ["power_W", "gap_mm"])
     cases = []
     for number, record in enumerate(table.to_dict("records"), start=1):
         row = {str(name): float(value) for name, value in record.items()}

@@ -13,6 +13,7 @@ from ..runs.records import CampaignRecord
 from ..runs.run import Run
 from . import plots
 from .findings import concerns, findings, finished_levels
+from .formatting import format_clock
 from .summary import summary_rows
 
 
@@ -23,7 +24,7 @@ def render_report(
     problems: Sequence[str],
 ) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"number": _number, "clock": _clock, "flatten": _flatten}
+    environment.filters |= {"number": _number, "clock": format_clock, "flatten": _flatten}
     template = files(__package__).joinpath("template.html").read_text(encoding="utf-8")
     levels = finished_levels(runs)
     simulated = any(run.record.simulated for run in runs)
@@ -62,11 +63,6 @@ def _number(value: float | None, decimals: int) -> str:
     if value is None or math.isnan(value):
         return "–"
     return f"{value:z.{decimals}f}".replace("-", "−")
-
-
-def _clock(duration_h: float) -> str:
-    minutes, seconds = divmod(round(3600 * duration_h), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -16,7 +16,7 @@ from .run import Run
 def load_foreign_log(
     path: Path, rig: PlatesRig, power_W: float | None, gap_mm: float | None
 ) -> Run:
-    table = read_plates_table(path, rig, ["time_s"], [])
+    table = read_plates_table(path, rig, ["time_s"])
     for option, value in (("--power-w", power_W), ("--gap-mm", gap_mm)):
         if value is None or not 0 < value < math.inf:
             raise InputError(f"{path} was not recorded by thermorig: give {option}, above 0.")

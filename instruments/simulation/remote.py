@@ -7,7 +7,6 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from ..errors import InstrumentError, first_line
-from .faults import FaultKind
 from .server import HOST
 from .world import REMOVED, ChassisError
 
@@ -55,13 +54,6 @@ class RemoteSimulator:
 
     def reference_degC(self) -> float:
         return float(self._call("reference_degC"))
-
-    def inject(self, kind: FaultKind, **details: Any) -> None:
-        """Start a fault now. `details` are the other fields of Fault."""
-        self._call("inject", {"kind": kind, **details})
-
-    def clear_faults(self) -> None:
-        self._call("clear_faults")
 
     def start_scans(
         self, roles: dict[str, str], interval_s: float, noise_factor: float, buffer_scans: int

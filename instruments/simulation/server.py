@@ -13,7 +13,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from .faults import Fault
 from .wire import Wire
 from .world import DEVICES, ChassisError, World
 
@@ -115,16 +114,11 @@ class _ChassisHandler(socketserver.StreamRequestHandler):
                         "now_s": world.now_s,
                         "speed": paced.speed,
                         "output_on": world.supply.output_on,
-                        "heater_W": world.supply.heater_W(),
                     }
                 case "reference_degC":
                     return world.reference_degC()
                 case "arrange":
                     world.arrange(*arguments)
-                case "inject":
-                    world.faults.add(Fault(**{"after_s": world.now_s, **arguments[0]}))
-                case "clear_faults":
-                    world.faults.clear()
                 case "start_scans":
                     world.start_scans(*arguments)
                     self._owns_acquisition = True

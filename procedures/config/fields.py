@@ -8,13 +8,12 @@ import pint
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 from pymeasure.units import ureg
 
-from ...analysis.plates.balance import EnergyBalance
 from ...analysis.report.summary import LAST_COLUMN, LEADING_COLUMNS
 
 LONGEST_DURATION_S = 3650 * 86400.0
 _TERM = r"\s*(\d+(?:\.\d*)?(?:e[-+]?\d+)?|\.\d+)\s*([a-z]{1,20})\s*"
 _EXAMPLE = 'Give a number and a unit of time in quotes, such as "90 s", "20 min" or "6 h".'
-_RESERVED_NAMES = {*LEADING_COLUMNS, LAST_COLUMN, *EnergyBalance._fields, "Reference", "time_s"}
+_RESERVED_NAMES = {*LEADING_COLUMNS, LAST_COLUMN, "Reference", "time_s"}
 
 
 def parse_duration_s(text: object) -> float:

@@ -64,10 +64,18 @@ class RigClaim:
                 "The rig is busy: another run is using it. Wait for that run, or stop it with "
                 "'thermorig off --rig RIG'."
             )
+        try:
+            self._clear_off_request(may_heat)
+            self._wait_for_old_guardian()
+        except BaseException:
+            lock.release()
+            raise
+        return lock
+
+    def _clear_off_request(self, may_heat: bool) -> None:
         with suppress(OSError):
             # Or a script that loops over runs would heat again as soon as one was stopped.
             if may_heat and _LOADED_S < self._request.stat().st_mtime <= time.time():
-                lock.release()
                 raise Stopped(
                     "'thermorig off' has been run since this program started. Start it again, or "
                     "release the rig with 'thermorig check --rig RIG'."
@@ -75,20 +83,19 @@ class RigClaim:
         try:
             self._request.unlink(missing_ok=True)
         except OSError as error:
-            lock.release()
             raise RunFailed(
                 f"{self._request} cannot be deleted ({error.strerror}). Let every account that "
                 "uses the rig write in that folder."
             ) from error
+
+    def _wait_for_old_guardian(self) -> None:
         guardian_lock = locks.take(self.guardian_lock, GUARDIAN_WAIT_S)
         if guardian_lock is None:
-            lock.release()
             raise RigBusy(
                 "The rig is busy: an earlier run's guardian is still trying to switch the heater "
                 "off. Check the supply and its cable, then run 'thermorig off --rig RIG'."
             )
         guardian_lock.release()
-        return lock
 
     def request_off(self) -> str:
         """The request stands until the next run takes the rig. Returns what identifies it."""

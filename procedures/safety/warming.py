@@ -4,12 +4,10 @@ import math
 import statistics
 
 from ..config.rig import Limits
-from ..sample import Sample
+from ..sample import LARGEST_OFFSET_K, Sample
 from .persistence import Persistence
 
 MARGIN_K = 0.3
-# Up to this much of a sensor's lead over the surroundings at switch-on is its own offset.
-LARGEST_OFFSET_K = 1.0
 BELOW_NEIGHBOURS_K = 3.0
 
 
