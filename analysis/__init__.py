@@ -1,23 +1,6 @@
 """Arrays and tables in, results out. Nothing here touches hardware."""
 
-from .calibration import Calibration, load_calibration
-from .errors import InputError
-from .pipeline import analyze
-from .plates.balance import EnergyBalance, energy_balance
-from .plates.rig import PlatesGeometry
-from .runs.run import Run, load_run
-from .stabilization import published_stabilization_time_s, stabilization_time_s
+import lazy_loader
 
-__all__ = [
-    "Calibration",
-    "EnergyBalance",
-    "InputError",
-    "PlatesGeometry",
-    "Run",
-    "analyze",
-    "energy_balance",
-    "load_calibration",
-    "load_run",
-    "published_stabilization_time_s",
-    "stabilization_time_s",
-]
+# The public names are in __init__.pyi. Each loads when used, so that a guardian starts quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,5 +1,6 @@
 """Thermocouple calibrations: the fit, the versioned file, and applying it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -46,6 +47,17 @@ class ChannelCalibration(BaseModel):
     def apply(self, reading_degC: ArrayLike) -> NDArray[np.float64]:
         return np.asarray(polynomial.polyval(np.asarray(reading_degC, float), self.coefficients))
 
+    def u_K(self, reading_degC: float) -> float:
+        """The standard uncertainty that the fit alone gives. NaN if it had no spare point."""
+        if self.covariance is None:
+            return math.nan
+        powers = reading_degC ** np.arange(len(self.coefficients))
+        return math.sqrt(max(powers @ np.array(self.covariance) @ powers, 0.0))
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return len(self.residuals_K) - len(self.coefficients)
+
 
 class Calibration(BaseModel):
     format_version: int = FORMAT_VERSION
@@ -69,16 +81,33 @@ def fit_channel(
     >>> round(float(fit.apply(25.15)), 3)
     25.0
     """
-    readings, references = np.asarray(readings_degC, float), np.asarray(references_degC, float)
+    fit = fit_polynomial(readings_degC, references_degC, degree)
+    readings = np.asarray(readings_degC, float)
+    used = np.isfinite(readings) & np.isfinite(np.asarray(references_degC, float))
+    if fault := gain_fault(readings[used], fit.references_degC):
+        raise InputError(fault)
+    return fit
+
+
+def gain_fault(readings_degC: ArrayLike, references_degC: ArrayLike) -> str | None:
+    gain = polynomial.polyfit(np.asarray(references_degC), np.asarray(readings_degC), 1)[1]
+    if abs(gain - 1) > MAX_GAIN_ERROR:
+        return f"it moved {gain:.2f} K for each kelvin of the reference"
+    return None
+
+
+def fit_polynomial(x: ArrayLike, y: ArrayLike, degree: int) -> ChannelCalibration:
+    readings, references = np.asarray(x, float), np.asarray(y, float)
     valid = np.isfinite(readings) & np.isfinite(references)
     readings, references = readings[valid], references[valid]
     if len(np.unique(references)) <= degree:
         raise InputError(f"it has {len(readings)} valid points, too few for degree {degree}")
-    gain = polynomial.polyfit(references, readings, 1)[1]
-    if abs(gain - 1) > MAX_GAIN_ERROR:
-        raise InputError(f"it moved {gain:.2f} K for each kelvin of the reference")
+    if len(np.unique(readings)) <= degree:
+        raise InputError("it hardly changed from point to point")
     design = polynomial.polyvander(readings, degree)
-    solver = np.linalg.pinv(design)
+    # Scaled columns keep a cubic in millivolts or in kelvin well conditioned.
+    scales = np.linalg.norm(design, axis=0)
+    solver = np.linalg.pinv(design / scales) / scales[:, None]
     coefficients = solver @ references
     residuals_K = references - design @ coefficients
     freedom = len(readings) - degree - 1

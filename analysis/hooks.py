@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import sys
 from collections.abc import Callable
+from dataclasses import asdict
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ import pandas as pd
 
 from .errors import InputError
 from .files import atomic
-from .plates.case import Case
 from .runs import columns
 from .runs.run import Run
 
@@ -28,8 +28,10 @@ def stabilization(run: Run) -> list[dict[str, Any]]:
             "heating_started_s": level.start_s,
             "heating_lasted_s": level.duration_s,
             "stabilization_time_s": level.t_s_s,
+            "u_stabilization_time_s": level.u_t_s_s,
             "published_rule_time_s": level.published_t_s_s,
             "final_drift_K_h": level.final_drift_K_h,
+            "u_final_drift_K_h": level.u_final_drift_K_h,
         }
         for level in run.levels
     ]
@@ -47,18 +49,35 @@ def energy_balance(run: Run) -> list[dict[str, Any]]:
         {
             "mean_power_W": level.mean_power_W,
             "worst_power_error_percent": 100 * level.worst_power_error,
-            "at_end": _describe(level.at_end),
-            "at_stabilization": _describe(level.at_t_s) if level.at_t_s else None,
+            "at_end": level.at_end.as_json(),
+            "at_stabilization": level.at_t_s.as_json() if level.at_t_s else None,
         }
         for level in run.levels
     ]
 
 
-def _describe(case: Case) -> dict[str, Any]:
-    return case.as_row() | {"temperatures_degC": dict(case.temperatures_degC)}
+def forecast(run: Run) -> list[dict[str, Any]]:
+    return [
+        {
+            "power_W": level.power_W,
+            "forecast_degC": {role: asdict(each) for role, each in level.forecasts.items()},
+            "forecast_balance": level.at_forecast.as_json() if level.at_forecast else None,
+        }
+        for level in run.levels
+    ]
 
 
-BUILT_IN_HOOKS: dict[str, Hook] = {"stabilization": stabilization, "energy_balance": energy_balance}
+def audit(run: Run) -> list[dict[str, Any]]:
+    return [
+        {"gap_mm": level.gap_mm, "power_W": level.power_W} | finding.as_json()
+        for level in run.levels
+        for finding in level.findings
+    ]
+
+
+BUILT_IN_HOOKS: dict[str, Hook] = {
+    hook.__name__: hook for hook in (stabilization, energy_balance, forecast, audit)
+}
 
 
 def installed_hooks() -> dict[str, Hook]:

@@ -13,6 +13,7 @@ from .errors import InputError
 from .files import atomic
 from .files.schema import read_json
 from .hooks import BUILT_IN_HOOKS, Hook, installed_hooks
+from .report.concerns import audit_runs
 from .report.summary import write_summary
 from .runs.records import CAMPAIGN_NAME, CampaignRecord, read_campaign_record, settle_after_crash
 from .runs.run import Run, find_records, load_run
@@ -20,7 +21,7 @@ from .runs.run import Run, find_records, load_run
 log = logging.getLogger(__name__)
 
 RESULTS_FORMAT_VERSION = 1
-REPORT_NAME, SUMMARY_NAME = "report.html", "summary.csv"
+REPORT_NAME, SUMMARY_NAME, AUDIT_NAME = "report.html", "summary.csv", "audit.json"
 
 
 def analyze(path: Path | str, hooks: Mapping[str, Hook] | None = None) -> Path:
@@ -41,6 +42,7 @@ def analyze(path: Path | str, hooks: Mapping[str, Hook] | None = None) -> Path:
 
 def analyze_one(run: Run, hooks: Mapping[str, Hook] | None = None) -> Path:
     run_hooks(run, hooks)
+    _write_audit(run.files.beside(AUDIT_NAME), [run])
     write_summary(run.files.beside(SUMMARY_NAME), [run])
     return _write_report(run.files.beside(REPORT_NAME), [run], None, [])
 
@@ -61,6 +63,7 @@ def write_overview(folder: Path, runs: Sequence[Run], problems: Sequence[str]) -
     campaign_path = folder / CAMPAIGN_NAME
     campaign = read_campaign_record(campaign_path) if campaign_path.exists() else None
     try:
+        _write_audit(folder / AUDIT_NAME, runs)
         write_summary(folder / SUMMARY_NAME, runs)
     finally:
         # A summary that is open in a spreadsheet cannot be replaced, but the report can.
@@ -103,6 +106,15 @@ def read_results(run: Run) -> tuple[dict[str, Any], dict[str, str]]:
         document = read_json(run.files.results, RESULTS_FORMAT_VERSION)
         return document["hooks"], document["hook_errors"]
     return {}, {}
+
+
+def _write_audit(path: Path, runs: Sequence[Run]) -> None:
+    document = {
+        "format_version": RESULTS_FORMAT_VERSION,
+        "simulated": any(run.record.simulated for run in runs),
+        "findings": [each.as_json() for each in audit_runs(runs)],
+    }
+    atomic.renew_text(path, atomic.to_json(document) + "\n", '"format_version"')
 
 
 def _write_report(

@@ -1,7 +1,11 @@
 """When a heated plate's temperature stops rising. docs/methods.md explains both rules."""
 
+import math
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from .series import Array, noise_K, resolution_K, valid_series
 
 RULE_INTERVAL_S = 30.0
 RULE_RISE_K = 0.01
@@ -10,8 +14,6 @@ RULE_SLOPE_K_S = RULE_RISE_K / RULE_INTERVAL_S
 SLOPE_NOISE_SHARE = 0.02
 SHORTEST_WINDOW_S, LONGEST_WINDOW_S = 60.0, 1800.0
 SHORTEST_HOLD_S = 300.0
-
-Array = NDArray[np.float64]
 
 
 def published_stabilization_time_s(time_s: ArrayLike, temperature_degC: ArrayLike) -> float | None:
@@ -23,7 +25,7 @@ def published_stabilization_time_s(time_s: ArrayLike, temperature_degC: ArrayLik
     >>> published_stabilization_time_s(t, 21.4 + 18.9 * (1 - np.exp(-t / 2700)))
     8250.0
     """
-    elapsed_s, readings_degC = _valid(time_s, temperature_degC)
+    elapsed_s, readings_degC = valid_series(time_s, temperature_degC)
     if len(elapsed_s) < 2:
         return None
     grid_s = _rule_grid_s(elapsed_s)
@@ -41,7 +43,14 @@ def stabilization_time_s(time_s: ArrayLike, temperature_degC: ArrayLike) -> floa
     >>> stabilization_time_s(t, 21.4 + 18.9 * (1 - np.exp(-t / 2700)))
     8250.0
     """
-    elapsed_s, readings_degC = _valid(time_s, temperature_degC)
+    found = stabilization_with_uncertainty_s(time_s, temperature_degC)
+    return found[0] if found else None
+
+
+def stabilization_with_uncertainty_s(
+    time_s: ArrayLike, temperature_degC: ArrayLike
+) -> tuple[float, float] | None:
+    elapsed_s, readings_degC = valid_series(time_s, temperature_degC)
     if len(elapsed_s) < 5:
         return None
     window_s = _window_s(elapsed_s, readings_degC)
@@ -60,17 +69,23 @@ def stabilization_time_s(time_s: ArrayLike, temperature_degC: ArrayLike) -> floa
     if len(flat) <= hold or abs(final_change_K) < RULE_SLOPE_K_S * window_s:
         return None
     held = np.flatnonzero(np.lib.stride_tricks.sliding_window_view(flat, hold + 1).all(axis=1))
-    return float(grid_s[held[0]]) if len(held) else None
+    if not len(held):
+        return None
+    t_s_s = float(grid_s[held[0]])
+    return t_s_s, _u_time_s(grid_s, slopes_K_s, t_s_s)
 
 
-def _valid(time_s: ArrayLike, temperature_degC: ArrayLike) -> tuple[Array, Array]:
-    times, readings = np.asarray(time_s, float), np.asarray(temperature_degC, float)
-    if times.ndim != 1 or times.shape != readings.shape:
-        raise ValueError("time_s and temperature_degC must be sequences of the same length")
-    valid = np.isfinite(times) & np.isfinite(readings)
-    if np.any(np.diff(times[valid]) < 0):
-        raise ValueError("time_s must not run backwards")
-    return times[valid] - times[np.isfinite(times)][:1].sum(), readings[valid]
+def _u_time_s(grid_s: Array, slopes_K_s: Array, t_s_s: float) -> float:
+    """Near t_s the slope falls smoothly. Noise and drift scatter it, and so move t_s."""
+    near = (np.abs(grid_s - t_s_s) <= t_s_s / 4 + 2 * RULE_INTERVAL_S) & ~np.isnan(slopes_K_s)
+    since_s, slopes = grid_s[near] - t_s_s, slopes_K_s[near]
+    grid_u_s = RULE_INTERVAL_S / math.sqrt(12)
+    if len(slopes) < 5:
+        return grid_u_s
+    course = np.polynomial.Polynomial.fit(since_s, slopes, 2)
+    scatter_K_s = np.std(slopes - course(since_s), ddof=3)
+    fall_K_s2 = max(abs(course.deriv()(0.0)), RULE_SLOPE_K_S / max(t_s_s, RULE_INTERVAL_S))
+    return math.hypot(scatter_K_s / fall_K_s2, grid_u_s)
 
 
 def _rule_grid_s(elapsed_s: Array) -> Array:
@@ -79,16 +94,13 @@ def _rule_grid_s(elapsed_s: Array) -> Array:
 
 
 def _window_s(elapsed_s: Array, readings_degC: Array) -> float:
-    # Second differences remove the trend. Their median ignores spikes but misses coarse resolution.
-    noise_K = 1.4826 * np.median(np.abs(np.diff(readings_degC, 2))) / np.sqrt(6)
-    steps_K = np.diff(np.unique(readings_degC))
-    if len(steps_K):
-        noise_K = max(noise_K, steps_K.min() / np.sqrt(12))
+    step_K = resolution_K(readings_degC)
+    scatter_K = max(noise_K(readings_degC), step_K / np.sqrt(12))
     interval_s = float(np.median(np.diff(elapsed_s)))
     # A line fitted over a window W has a slope variance of 12 σ² Δt / W³.
-    window_s = np.cbrt(12 * noise_K**2 * interval_s / (SLOPE_NOISE_SHARE * RULE_SLOPE_K_S) ** 2)
+    window_s = np.cbrt(12 * scatter_K**2 * interval_s / (SLOPE_NOISE_SHARE * RULE_SLOPE_K_S) ** 2)
     # A coarse logger shows no slope at all between two of its steps, so span several.
-    between_steps_s = 4 * steps_K.min() / RULE_SLOPE_K_S if len(steps_K) else 0.0
+    between_steps_s = 4 * step_K / RULE_SLOPE_K_S
     wanted_s = max(window_s, between_steps_s)
     return max(float(np.clip(wanted_s, SHORTEST_WINDOW_S, LONGEST_WINDOW_S)), 4 * interval_s)
 

@@ -1,62 +1,91 @@
 """analyze and balance."""
 
+from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ..analysis import pipeline
 from ..analysis.errors import InputError
+from ..analysis.files.schema import read_json
 from ..analysis.hooks import load_hook
-from ..analysis.plates.best_gap import best_gap
 from ..analysis.plates.rig import PUBLISHED_RIG, PlatesRig
+from ..analysis.plates.study import best_gap, check_study
 from ..analysis.plates.table import read_cases
+from ..analysis.report.concerns import Located, audit_lines
+from ..analysis.report.formatting import with_uncertainty
 from ..analysis.runs.foreign import load_foreign_log
 from ..analysis.runs.run import record_path_of
 from .output import Result, command
+from .reading import read_options, seconds
 
 
 @command
 def analyze(
-    path: Path, hook_names: list[str], rig: Path | None, power_W: float | None, gap_mm: float | None
+    path: Path,
+    hook_names: list[str],
+    rig: Path | None,
+    power_W: float | None,
+    gap_mm: float | None,
+    start: str | None,
+    reading: dict[str, Any],
 ) -> Result:
     hooks = {name: load_hook(name, Path()) for name in hook_names}
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check the name.")
     if not path.is_dir() and not record_path_of(path).exists():
-        report = pipeline.analyze_one(load_foreign_log(path, _rig(rig), power_W, gap_mm), hooks)
-    elif (rig, power_W, gap_mm) == (None, None, None):
+        options, start_s = read_options(reading), seconds(start, "--from") or 0.0
+        run = load_foreign_log(path, _rig(rig), power_W, gap_mm, options, start_s)
+        report = pipeline.analyze_one(run, hooks)
+    elif all(given is None for given in (rig, power_W, gap_mm, start, *reading.values())):
         report = pipeline.analyze(path, hooks)
     else:
         raise InputError(f"{path} has its own rig, power and gap. Leave those options out.")
-    summary = report.with_name(report.name.replace(pipeline.REPORT_NAME, pipeline.SUMMARY_NAME))
-    rows = pd.read_csv(summary).to_dict("records")
+    summary, audit = (
+        report.with_name(report.name.removesuffix(pipeline.REPORT_NAME) + name)
+        for name in (pipeline.SUMMARY_NAME, pipeline.AUDIT_NAME)
+    )
+    findings = read_json(audit, pipeline.RESULTS_FORMAT_VERSION)["findings"]
+    document = {"report": str(report), "summary": str(summary), "audit": findings}
+    counts = Counter(finding["severity"] for finding in findings)
     return Result(
-        {"report": str(report), "summary": str(summary), "rows": rows}, f"Report: {report}"
+        document | {"rows": pd.read_csv(summary).to_dict("records")},
+        f"The audit found {counts['fault']} fault(s) and {counts['caution']} caution(s).\n"
+        f"Report: {report}",
     )
 
 
 @command
-def balance(table: Path, rig_path: Path | None) -> Result:
-    rig = _rig(rig_path)
-    cases = read_cases(table, rig)
-    verdict = best_gap(cases, rig)
-    rows = [case.as_row() for case in cases]
-    numbers = pd.DataFrame(rows).drop(columns="warnings")
-    lines = [numbers.to_string(index=False, float_format="{:.2f}".format, na_rep="-"), ""]
-    lines += [
-        f"{case.gap_mm:g} mm, {case.power_W:g} W: {warning}"
+def balance(table: Path, rig_path: Path | None, reading: dict[str, Any]) -> Result:
+    cases = read_cases(table, _rig(rig_path), read_options(reading))
+    verdict, across_rows = best_gap(cases), check_study(cases)
+    numbers = pd.DataFrame(
+        {"gap_mm": f"{case.gap_mm:g}", "power_W": f"{case.power_W:g}"}
+        | {name: with_uncertainty(q, 2) for name, q in case.uncertain_flows._asdict().items()}
         for case in cases
-        for warning in case.warnings
+    )
+    lines = [numbers.to_string(index=False), "After ± is the expanded uncertainty (k = 2).", ""]
+    located = [Located(finding, None) for finding in across_rows] + [
+        Located(finding, f"{case.gap_mm:g} mm at {case.power_W:g} W")
+        for case in cases
+        for finding in case.findings
     ]
+    lines += [f"{severity.capitalize()}: {text}" for severity, text in audit_lines(located)]
     best = "none" if verdict.gap_mm is None else f"{verdict.gap_mm:g} mm"
     lines.append(f"Best gap: {best}, as {verdict.reason}.")
-    document = {"rows": rows, "best_gap_mm": verdict.gap_mm, "best_gap_reason": verdict.reason}
+    document = {
+        "rows": [case.as_json() for case in cases],
+        "audit": [finding.as_json() for finding in across_rows],
+        "best_gap_mm": verdict.gap_mm,
+        "best_gap_reason": verdict.reason,
+    }
     return Result(document, "\n".join(lines))
 
 
 def _rig(path: Path | None) -> PlatesRig:
     if path is None:
         return PUBLISHED_RIG
-    from ..procedures.config.rig_file import load_rig  # brings PyMeasure, which is slow
+    from ..procedures.config.rig_file import load_rig  # brings the drivers, which are slow
 
     return load_rig(path).rig.for_analysis

@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from .file_options import ONLY_FOR_LOGS, reads_files
+
 app = typer.Typer(
     help="Run heat-transfer experiments and turn their data into results.",
     epilog="Exit codes: 0 done, 1 failed, 2 bad input, 3 safety trip, 4 stopped, 5 rig busy, "
@@ -24,6 +26,9 @@ Out = Annotated[Path, Option(metavar="DIR", help="A new folder for the runs and 
 Folder = Annotated[Path, Argument(metavar="DIR")]
 RigOption = Annotated[Path | None, Option("--rig", metavar="RIG", help="The rig file.")]
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated rig, as fast as it runs.")]
+File = Annotated[Path, Argument(metavar="FILE")]
+Channels = Annotated[list[str] | None, Option(metavar="NAME", help="Only this; may be repeated.")]
+Reading = dict[str, str | None]
 
 
 def _show_version(wanted: bool) -> None:
@@ -136,6 +141,7 @@ def simulate(
 
 
 @app.command()
+@reads_files()
 def analyze(
     path: Annotated[Path, Argument(metavar="PATH")],
     hook: Annotated[
@@ -144,28 +150,103 @@ def analyze(
     rig: RigOption = None,
     power_w: Annotated[float | None, Option(help="For another program's log: its power.")] = None,
     gap_mm: Annotated[float | None, Option(help="For another program's log: its gap.")] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="TIME", help="For such a log: when heating began.")
+    ] = None,
     as_json: Json = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Redo the results and the report.
 
-    PATH is a run's folder, a plan's folder, or a table with time_s and the rig's channels.
+    PATH is a run's folder, a plan's folder, or another program's log of the rig's channels.
     """
     from . import analysing
 
-    analysing.analyze(path, hook or [], rig, power_w, gap_mm, as_json=as_json)
+    analysing.analyze(path, hook or [], rig, power_w, gap_mm, start, reading, as_json=as_json)
 
 
 @app.command()
+@reads_files(without=ONLY_FOR_LOGS)
 def balance(
-    table: Annotated[Path, Argument(metavar="TABLE")], rig: RigOption = None, as_json: Json = False
+    table: Annotated[Path, Argument(metavar="TABLE")],
+    rig: RigOption = None,
+    as_json: Json = False,
+    *,
+    reading: Reading,
 ) -> None:
-    """The energy balance of a table of steady temperatures.
+    """The energy balance and audit of steady temperatures.
 
     Its columns are power_W, gap_mm and the channels: T0 to T7 of the published rig, unless --rig.
     """
     from . import analysing
 
-    analysing.balance(table, rig, as_json=as_json)
+    analysing.balance(table, rig, reading, as_json=as_json)
+
+
+@app.command()
+@reads_files()
+def convert(
+    file: File,
+    out: Annotated[Path, Option(metavar="OUT.csv", help="The file to write.")],
+    channel: Channels = None,
+    force: Annotated[bool, Option("--force", help="Replace OUT.csv if it exists.")] = False,
+    as_json: Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Write another program's log as plain CSV.
+
+    FILE is LabVIEW's .lvm or .txt, TDMS, a BenchLink export, PyMeasure's results, CSV or xlsx.
+    """
+    from . import reading as commands
+
+    commands.convert(file, out, channel or [], force, reading, as_json=as_json)
+
+
+@app.command()
+@reads_files()
+def steady(
+    file: File,
+    channel: Annotated[str, Option(metavar="NAME", help="By name, or by number from 1.")],
+    room: Annotated[str | None, Option(metavar="NAME", help="The room's channel.")] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="TIME", help="Skip what is before.")
+    ] = None,
+    end: Annotated[str | None, Option("--to", metavar="TIME", help="Skip what is after.")] = None,
+    as_json: Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """A channel's stabilization time and forecast steady state."""
+    from . import reading as commands
+
+    commands.steady(file, channel, room, (start, end), reading, as_json=as_json)
+
+
+@app.command()
+@reads_files(without=ONLY_FOR_LOGS)
+def calibrate(
+    file: File,
+    reference: Annotated[str, Option(metavar="COLUMN", help="The column of true values.")],
+    degree: Annotated[int, Option(help="Of the fit.")] = 1,
+    channel: Channels = None,
+    at: Annotated[
+        list[float] | None, Option(metavar="READING", help="Also give the fit at this reading.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.json", help="Write a calibration for a rig file.")
+    ] = None,
+    as_json: Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Fit each column of a table against its reference."""
+    from . import reading as commands
+
+    commands.calibrate(
+        file, reference, degree, channel or [], at or [], out, reading, as_json=as_json
+    )
 
 
 def main() -> None:

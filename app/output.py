@@ -13,6 +13,7 @@ from typing import Any
 
 from ..analysis.errors import InputError
 from ..analysis.files.atomic import to_json
+from ..procedures import errors
 
 
 @dataclass
@@ -81,8 +82,6 @@ def _failure(error: BaseException) -> Result:
     elif isinstance(error, KeyboardInterrupt):
         status, exit_code, heading, message = "stopped", 4, "", "Stopped on request."
     else:
-        from ..procedures import errors  # slow, and of no use for a mistake in a table
-
         message = errors.describe_error(error)
         endings = {
             errors.SafetyTrip: ("tripped", 3, "Safety trip. "),

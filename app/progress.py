@@ -11,6 +11,7 @@ from rich.text import Text
 
 from ..analysis.report.formatting import format_clock
 from ..procedures import Progress
+from ..procedures.config.fields import format_roughly
 from .output import tell
 
 PLAIN_LINE_EVERY_S = 60.0
@@ -54,11 +55,16 @@ class ProgressDisplay:
 def _state(progress: Progress) -> str:
     sample = progress.sample
     heater = f"{sample.heater.power_W:.2f} W" if sample.setpoint_W and sample.heater else "off"
-    return (
+    text = (
         f"[{progress.run_number}/{progress.run_count}] {progress.run_name}  {sample.phase}  "
         f"{format_clock(sample.time_s)}  {progress.fraction_done:.0%}  "
         f"heater {heater}"
     )
+    if progress.time_left_s is not None:
+        text += f"  {format_roughly(progress.time_left_s)} left"
+    if progress.outlook and (forecast := progress.outlook.forecast):
+        text += f"  forecast {forecast.value:.2f} ± {forecast.half_width_K:.2f} °C"
+    return text
 
 
 def _readings(progress: Progress) -> str:

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -53,15 +54,23 @@ def seconds_until(condition: Callable[[], bool], limit_s: float = 30) -> float:
     return time.monotonic() - began_s
 
 
+def best_time_s(work: Callable[[], object], repeats: int = 5) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
 class Targets:
     def __init__(self) -> None:
         self._missed = False
 
     def at_most(self, what: str, measured: float, target: float, unit: str) -> None:
-        met = measured <= target
+        self._judge(f"{what}: {measured:.3g} {unit} (at most {target:g}", measured <= target)
+
+    def at_least(self, what: str, measured: float, target: float, unit: str) -> None:
+        self._judge(f"{what}: {measured:.3g} {unit} (at least {target:g}", measured >= target)
+
+    def _judge(self, text: str, met: bool) -> None:
         self._missed |= not met
-        verdict = "met" if met else "MISSED"
-        print(f"{what}: {measured:.3g} {unit} (at most {target:g}: {verdict})", flush=True)
+        print(f"{text}: {'met' if met else 'MISSED'})", flush=True)
 
     def exit(self) -> None:
         sys.exit(int(self._missed))

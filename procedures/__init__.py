@@ -1,31 +1,6 @@
 """PyMeasure Procedures for a rig, and the blocking calls that run a plan of them."""
 
-from .base import RigProcedure
-from .calibration_sweep import CalibrationSweep
-from .config.rig_file import SIMULATED
-from .errors import OperatorNeeded, RigBusy, RunFailed, SafetyTrip, Stopped
-from .operator import Operator, Question
-from .power_step import PowerStep, SeparationRun
-from .runner import Progress, resume_plan, run_plan
-from .sampler import Sampler
-from .settings import StepSettings
+import lazy_loader
 
-__all__ = [
-    "SIMULATED",
-    "CalibrationSweep",
-    "Operator",
-    "OperatorNeeded",
-    "PowerStep",
-    "Progress",
-    "Question",
-    "RigBusy",
-    "RigProcedure",
-    "RunFailed",
-    "SafetyTrip",
-    "Sampler",
-    "SeparationRun",
-    "StepSettings",
-    "Stopped",
-    "resume_plan",
-    "run_plan",
-]
+# The public names are in __init__.pyi. Each loads when used, so that a guardian starts quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -18,7 +18,7 @@ from ..analysis.runs.records import RunFiles, RunRecord, write_record
 from ..instruments.clock import SystemClock
 from ..instruments.errors import HeaterNotOffError
 from ..instruments.protocols import Clock
-from .config.instruments import LONGEST_INTERVAL_S
+from .config.daq import LONGEST_INTERVAL_S
 from .config.rig import Rig
 from .config.rig_file import SIMULATED, RigFile, load_rig
 from .corrections import Corrections, calibration_in_force, calibration_warnings
@@ -26,6 +26,7 @@ from .disk import require_free_space
 from .errors import SafetyTrip, Stopped, describe_error
 from .notifications import Notifier
 from .operator import Operator
+from .outlook import Outlook
 from .parameters import PathParameter
 from .recording import Recording
 from .safety.interlocks import Interlock, rig_interlocks
@@ -60,7 +61,11 @@ class RigProcedure(Procedure):
     error: BaseException | None = None
     """Why the run did not finish."""
     latest: Sample | None = None
+    outlook: Outlook | None = None
     fraction_done = 0.0
+    time_left_s: float | None = None
+    """None while the rig cools: nobody can say how long that will take."""
+    _time_done_s = 0.0
     session: Session | None = None
     """Set by the plan runner, which then also does the analysis."""
     earlier_attempt: RunFiles | None = None
@@ -215,7 +220,7 @@ class RigProcedure(Procedure):
             self.interlocks(session.rig, settings),
             Corrections(calibration),
             lambda: self.should_stop() or session.stop.is_set(),
-            lambda sample: self._show_progress(sample, settings),
+            partial(self._show_progress, settings),
             settings.longest_on_s(session.rig),
         )
         error: BaseException | None = None
@@ -238,14 +243,17 @@ class RigProcedure(Procedure):
         if error is not None:
             raise error
 
-    def _show_progress(self, sample: Sample, settings: StepSettings) -> None:
+    def _show_progress(self, settings: StepSettings, sampler: Sampler, sample: Sample) -> None:
         before = self.latest
-        self.latest = sample
+        self.latest, self.outlook, self.time_left_s = sample, sampler.outlook, None
         if sample.phase == columns.COOLING:
-            return  # nobody can say how long it will take
+            return
         percent = int(100 * self.fraction_done)
         # A longer step than any sample interval was a wait for the operator.
-        step_s = min(sample.time_s - (before.time_s if before else 0.0), LONGEST_INTERVAL_S)
-        self.fraction_done = min(self.fraction_done + step_s / settings.estimated_s, 1.0)
+        self._time_done_s += min(
+            sample.time_s - (before.time_s if before else 0), LONGEST_INTERVAL_S
+        )
+        self.time_left_s = max(settings.estimated_s - sampler.time_saved_s - self._time_done_s, 0)
+        self.fraction_done = self._time_done_s / (self._time_done_s + self.time_left_s)
         if int(100 * self.fraction_done) != percent:
             self.emit("progress", 100 * self.fraction_done)

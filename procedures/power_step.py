@@ -12,6 +12,7 @@ from .base import RigProcedure
 from .config.fields import Duration, DurationOrZero, OneOrMore, duration_field, format_duration
 from .config.rig import Rig
 from .cooling import cool_down, remember_cold_rig
+from .outlook import Forecaster
 from .parameters import NumberListParameter
 from .sampler import Sampler
 from .settings import StepSettings
@@ -20,6 +21,8 @@ from .trend import Trend
 # Less of a change than this, and the heat has not reached the plate yet.
 ARRIVED_K = 0.2
 TIMER_MARGIN_S = 600.0
+# One narrow interval among many looks may be luck.
+FORECASTS_IN_A_ROW = 3
 
 
 def _within_limits(power_W: float, info: ValidationInfo) -> float:
@@ -48,7 +51,8 @@ class _HeatingSettings(StepSettings):
     duration_s: Duration = duration_field("duration", "6 h")
     baseline_s: DurationOrZero = duration_field("baseline", "1 min")
     staircase: bool = False
-    until: Literal["duration", "steady"] = "duration"
+    until: Literal["duration", "steady", "forecast"] = "duration"
+    forecast_within_K: Positive = 0.3
     steady_drift_K_h: Positive = 0.2
     steady_window_s: Duration = duration_field("steady_window", "30 min")
     cool_within_K: Positive = 0.2
@@ -141,7 +145,12 @@ class _Heating(RigProcedure):
     duration = Parameter("Duration of each power", default=_default("duration"))
     baseline = Parameter("Baseline", default=_default("baseline"))
     staircase = BooleanParameter("Staircase", default=_default("staircase"))
-    until = ListParameter("Heat until", choices=["duration", "steady"], default=_default("until"))
+    until = ListParameter(
+        "Heat until", choices=["duration", "steady", "forecast"], default=_default("until")
+    )
+    forecast_within_K = FloatParameter(
+        "Forecast within", units="K", default=_default("forecast_within_K")
+    )
     steady_drift_K_h = FloatParameter(
         "Steady drift", units="K/h", default=_default("steady_drift_K_h")
     )
@@ -159,27 +168,46 @@ class _Heating(RigProcedure):
                 remember_cold_rig(sampler, sampler.latest)
                 for power_W in powers_W:
                     sampler.heat(power_W)
-                    if settings.until == "steady":
-                        _hold_until_steady(sampler, settings)
-                    else:
-                        sampler.log(columns.HEATING, settings.duration_s)
+                    _hold(sampler, settings)
 
 
-def _hold_until_steady(sampler: Sampler, settings: _HeatingSettings) -> None:
-    plate = sampler.rig.for_analysis.channels("heated_plate")
-    assert sampler.latest
-    start_degC = sampler.latest.mean_degC(plate)
-    trend = Trend(settings.steady_window_s)
+def _hold(sampler: Sampler, settings: _HeatingSettings) -> None:
+    """At one power, for the duration or until the stop rule is met."""
+    rig, before = sampler.rig.for_analysis, sampler.latest
+    assert before
+    plate = rig.channels("heated_plate")
+    forecaster = Forecaster(before, plate, rig.channels("room"), settings.until == "forecast")
+    trend, narrow_in_a_row, ending = Trend(settings.steady_window_s), 0, None
+    saved_before_s, end_s = sampler.time_saved_s, before.time_s + settings.duration_s
+    sampler.outlook = forecaster.outlook
     for sample in sampler.watch(columns.HEATING, settings.duration_s):
-        plate_degC = sample.mean_degC(plate)
-        trend.add(sample.time_s, plate_degC)
-        arrived = abs(plate_degC - start_degC) > ARRIVED_K
-        if arrived and abs(trend.slope_K_h) <= settings.steady_drift_K_h:
-            sampler.recording.note(f"Steady: the plate drifts by {trend.slope_K_h:.2f} K/h.")
-            return
-    sampler.recording.warn(
-        f"The plate was not steady within the limit of {format_duration(settings.duration_s)}."
-    )
+        is_renewed = forecaster.add(sample)
+        sampler.outlook = outlook = forecaster.outlook
+        if settings.until == "steady":
+            trend.add(sample.time_s, sample.mean_degC(plate))
+            arrived = abs(sample.mean_degC(plate) - before.mean_degC(plate)) > ARRIVED_K
+            if arrived and abs(trend.slope_K_h) <= settings.steady_drift_K_h:
+                ending = f"Steady: the plate drifts by {trend.slope_K_h:.2f} K/h."
+        elif settings.until == "forecast" and is_renewed:
+            left_s = outlook.time_to_reach_s(settings.forecast_within_K)
+            sampler.time_saved_s = saved_before_s + max(end_s - sample.time_s - left_s, 0)
+            narrow_in_a_row = 0 if left_s else narrow_in_a_row + 1
+            if outlook.forecast and narrow_in_a_row == FORECASTS_IN_A_ROW:
+                ending = (
+                    f"The plate's forecast is {outlook.forecast.value:.2f} °C, within "
+                    f"± {outlook.forecast.half_width_K:.2f} K, so this power ends."
+                )
+        if ending:
+            sampler.recording.note(ending)
+            break
+    sampler.outlook, sampler.time_saved_s = None, saved_before_s + end_s - sampler.time_s
+    if ending is None and settings.until != "duration":
+        missed = {
+            "steady": "The plate was not steady",
+            "forecast": f"The forecast did not narrow to ± {settings.forecast_within_K:g} K",
+        }[settings.until]
+        limit = format_duration(settings.duration_s)
+        sampler.recording.warn(f"{missed} within the limit of {limit}.")
 
 
 class PowerStep(_Heating):

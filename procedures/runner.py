@@ -20,6 +20,7 @@ from .disk import require_free_space
 from .errors import OperatorNeeded, Stopped, describe_error, status_after
 from .notifications import Notifier
 from .operator import Operator
+from .outlook import Outlook
 from .plan import Plan, PlannedRun, load_plan, parse_plan
 from .safety.signals import stop_on_signals
 from .sample import Sample
@@ -38,6 +39,9 @@ class Progress:
     fraction_done: float
     """Of this run."""
     sample: Sample
+    time_left_s: float | None = None
+    """Of this run. None while the rig cools."""
+    outlook: Outlook | None = None
 
 
 OnProgress = Callable[[Progress | None], None]
@@ -218,8 +222,9 @@ class _Runner:
                 # Not Worker.join: that aborts the run when its timeout passes.
                 threading.Thread.join(worker, POLL_S)
                 sample = procedure.latest if worker.is_alive() and not session.is_asking else None
+                done, ahead = procedure.fraction_done, (procedure.time_left_s, procedure.outlook)
                 self._on_progress(
-                    sample and Progress(files.name, number, count, procedure.fraction_done, sample)
+                    sample and Progress(files.name, number, count, done, sample, *ahead)
                 )
         finally:
             worker.stop()

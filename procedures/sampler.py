@@ -12,6 +12,7 @@ from .acquisition import Acquisition
 from .corrections import Corrections
 from .errors import RunFailed, SafetyTrip, Stopped
 from .operator import Question
+from .outlook import Outlook
 from .recording import Recording
 from .safety.interlocks import Interlock
 from .safety.sensor_interlocks import FrozenReadings
@@ -34,7 +35,7 @@ class Sampler:
         interlocks: Sequence[Interlock],
         corrections: Corrections,
         should_stop: Callable[[], bool],
-        on_sample: Callable[[Sample], None],
+        on_sample: Callable[["Sampler", Sample], None],
         longest_on_s: float,
     ) -> None:
         self.session, self.recording, self.rig = session, recording, session.rig
@@ -48,6 +49,9 @@ class Sampler:
         self.reference: Thermometer | None = None
         """Read for every row from now on."""
         self.latest: Sample | None = None
+        self.outlook: Outlook | None = None
+        self.time_saved_s = 0.0
+        """How much sooner than estimated the run is now expected to end."""
         self._frozen = FrozenReadings(list(self.rig.channels), self.rig.limits.frozen_after_s)
         self._invalid: set[str] = set()
         self._room_retry_s = self._warm_s = 0.0
@@ -139,7 +143,7 @@ class Sampler:
         self.latest = sample = samples[-1]
         if sample.heater:
             heater.regulate(sample.heater)
-        self._on_sample(sample)
+        self._on_sample(self, sample)
         return sample
 
     def _trim_until_next_scan(self) -> None:

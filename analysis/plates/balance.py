@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..constants import ZERO_DEGC_IN_K
 from .rig import PlatesGeometry, PlatesRig
 
 STEFAN_BOLTZMANN_W_M2K4 = 5.670374419e-8
-ZERO_DEGC_IN_K = 273.15
 
 
 class EnergyBalance(NamedTuple):

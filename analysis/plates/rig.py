@@ -1,15 +1,17 @@
 """What the analysis needs to know of a plates rig. The defaults are the published rig's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, field
+from typing import Annotated
 
 import pandas as pd
 from pydantic import Field
 
 from ..files.schema import Positive, StrictModel
+from ..roles import Role
+from ..uncertainty.instruments import Instruments
+from ..uncertainty.stated import Uncertainties
 
-Role = Literal["heated_plate", "base", "insulation_hot", "insulation_cold", "air", "room", "other"]
 BALANCE_ROLES: tuple[Role, ...] = ("heated_plate", "base", "insulation_hot", "insulation_cold")
 Fraction = Annotated[float, Field(gt=0, le=1)]
 # The lower bounds catch a length given in metres.
@@ -42,6 +44,15 @@ class PlatesRig:
     geometry: PlatesGeometry
     roles: Mapping[str, Role]
     """Channel name → role."""
+    instruments: Instruments = field(default_factory=Instruments)
+
+    @property
+    def needed_channels(self) -> list[str]:
+        return [name for name, role in self.roles.items() if role in BALANCE_ROLES]
+
+    @property
+    def other_channels(self) -> list[str]:
+        return [name for name, role in self.roles.items() if role not in BALANCE_ROLES]
 
     def channels(self, role: Role) -> list[str]:
         return [name for name, its_role in self.roles.items() if its_role == role]
@@ -54,6 +65,15 @@ class PlatesRig:
         return temperatures_degC[self.channels(role)].mean(axis=1)
 
 
+# Each gap, and the spread of its spacers.
+PUBLISHED_GAPS_MM = [
+    [2.86, 0.11],
+    [5.65, 0.16],
+    [6.12, 0.028],
+    [8.53, 0.24],
+    [9.60, 0.10],
+    [11.97, 0.37],
+]
 PUBLISHED_RIG = PlatesRig(
     PlatesGeometry(),
     {
@@ -66,4 +86,5 @@ PUBLISHED_RIG = PlatesRig(
         "T6": "air",
         "T7": "air",
     },
+    Instruments(Uncertainties(gaps_mm=PUBLISHED_GAPS_MM)),
 )

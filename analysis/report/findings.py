@@ -1,46 +1,22 @@
 """The sentences at the top of the report. Each is computed from the runs."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from ..plates.best_gap import best_gap
+from ..plates.case import Case
+from ..plates.study import best_gap
 from ..runs.levels import Level
-from ..runs.records import CampaignRecord
 from ..runs.run import Run
+from ..uncertainty.estimate import COVERAGE_FACTOR
 
 
 def finished_levels(runs: Sequence[Run]) -> list[Level]:
     return [level for run in runs if run.record.status == "finished" for level in run.levels]
 
 
-def concerns(runs: Sequence[Run], campaign: CampaignRecord | None) -> list[str]:
-    """What a reader must know before trusting the results."""
-    lines = []
-    finished = sum(run.record.status == "finished" for run in runs)
-    if campaign and finished < campaign.planned_runs:
-        lines.append(
-            f"The plan is incomplete: {finished} of {campaign.planned_runs} runs have finished. "
-            + ((campaign.reason or "") if campaign.status == "waiting" else "")
-        )
-    runs_by_warning = defaultdict(list)
-    for run in runs:
-        if run.record.status != "finished":
-            lines.append(
-                f"{run.name} did not finish ({run.record.status}) and is left out of the findings "
-                f"and comparisons. {run.record.reason or ''}"
-            )
-        warnings = list(run.warnings)
-        if run.levels and not run.record.calibrated:
-            warnings.append("No calibration was applied.")
-        for level in finished_levels([run]):
-            warnings += level.warnings
-        for warning in dict.fromkeys(warnings):
-            runs_by_warning[warning].append(run.name)
-    for warning, names in runs_by_warning.items():
-        where = ", ".join(names) if len(names) <= 3 else f"{len(names)} runs"
-        lines.append(f"{warning} ({where})")
-    return lines
+def steady_cases(runs: Sequence[Run]) -> list[Case]:
+    return [case for level in finished_levels(runs) if (case := level.steady_case)]
 
 
 def findings(runs: Sequence[Run]) -> list[str]:
@@ -49,8 +25,9 @@ def findings(runs: Sequence[Run]) -> list[str]:
     stable = [level for level in levels if level.t_s_s is not None and not level.fallen_channels]
     if stable:
         lines += _steady_findings(stable)
-    if len({level.gap_mm for level in stable}) > 1:
-        verdict = best_gap([level.at_end for level in stable], stable[0].rig)
+    lines += _uncertainty_findings([level.at_end for level in levels if level.at_end.is_sound])
+    if len({case.gap_mm for case in steady_cases(runs)}) > 1:
+        verdict = best_gap(steady_cases(runs))
         lines.append(
             f"The best gap is {verdict.gap_mm:g} mm: {verdict.reason}."
             if verdict.gap_mm is not None
@@ -75,7 +52,24 @@ def _plate_findings(levels: Sequence[Level]) -> list[str]:
     ends = "; ".join(f"{_span(by_power[p], '.1f')} °C at {p:g} W" for p in sorted(by_power))
     gaps = _span((level.gap_mm for level in levels), "g")
     label = levels[0].rig.label("heated_plate")
-    return [f"The heated plate ({label}) ended at {ends}, with a gap of {gaps} mm."]
+    lines = [f"The heated plate ({label}) ended at {ends}, with a gap of {gaps} mm."]
+    to_come_K = [
+        forecast.value - level.at_end.role_degC["heated_plate"]
+        for level in levels
+        if (forecast := level.forecasts.get("heated_plate"))
+    ]
+    if to_come_K:
+        lines.append(f"Its forecast steady state is {_span(to_come_K, '+z.1f')} K from there.")
+    return lines
+
+
+def _uncertainty_findings(cases: Sequence[Case]) -> list[str]:
+    estimates = [case.estimates["q_air_W"] for case in cases]
+    if not (largest := Counter(each.largest for each in estimates if each.largest)):
+        return []
+    span = _span((COVERAGE_FACTOR * each.u for each in estimates), ".2f")
+    sources = " or ".join(f"“{source}”" for source, _ in largest.most_common(2))
+    return [f"q_air is known to ± {span} W (k = 2). Its largest contributor is {sources}."]
 
 
 def _steady_findings(levels: Sequence[Level]) -> list[str]:
@@ -90,7 +84,7 @@ def _steady_findings(levels: Sequence[Level]) -> list[str]:
         f"It stabilized (under 0.01 K in 30 s) after {_span(hours, '.2f')} h, and then moved a "
         f"further {_span(later_K, '.1f')} K. The results use the end of heating, not that moment."
     ]
-    sound = [level for level in levels if not level.at_end.balance_warnings]
+    sound = [level for level in levels if level.at_end.is_sound]
 
     def share(flow: str) -> str:
         shares = (100 * getattr(each.at_end.flows, flow) / each.mean_power_W for each in sound)

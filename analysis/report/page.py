@@ -12,8 +12,9 @@ from jinja2 import Environment, StrictUndefined
 from ..runs.records import CampaignRecord
 from ..runs.run import Run
 from . import plots
-from .findings import concerns, findings, finished_levels
-from .formatting import format_clock
+from .concerns import audit_lines, audit_runs, run_problems
+from .findings import findings, finished_levels
+from .formatting import format_clock, plus_minus
 from .summary import summary_rows
 
 
@@ -25,6 +26,7 @@ def render_report(
 ) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters |= {"number": _number, "clock": format_clock, "flatten": _flatten}
+    environment.globals["measured"] = _measured
     template = files(__package__).joinpath("template.html").read_text(encoding="utf-8")
     levels = finished_levels(runs)
     simulated = any(run.record.simulated for run in runs)
@@ -34,7 +36,9 @@ def render_report(
         runs=runs,
         simulated=simulated,
         dates=sorted({f"{r.record.started_utc:%Y-%m-%d}" for r in runs if r.record.started_utc}),
-        concerns=[*problems, *concerns(runs, campaign)],
+        problems=[*problems, *run_problems(runs, campaign)],
+        audit=audit_lines(audit_runs(runs)),
+        budgets=[(run.name, level) for run in runs for level in run.levels],
         findings=findings(runs),
         rows=summary_rows(runs),
         channels={name: role for run in runs for name, role in run.rig.roles.items()},
@@ -63,6 +67,10 @@ def _number(value: float | None, decimals: int) -> str:
     if value is None or math.isnan(value):
         return "–"
     return f"{value:z.{decimals}f}".replace("-", "−")
+
+
+def _measured(row: Mapping[str, Any], name: str, decimals: int) -> str:
+    return plus_minus(row.get(name), row.get(f"u_{name}"), decimals).replace("-", "−")
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -13,10 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..calibration import Calibration
-from ..plates.rig import Role
+from ..roles import Role
 from ..runs import columns
 from ..runs.levels import Level
 from ..runs.run import Run
+from ..uncertainty.estimate import COVERAGE_FACTOR, Uncertain, own_error, u_of, value_of
 
 _STYLE: Any = {
     "svg.fonttype": "none",
@@ -38,7 +39,7 @@ _FLOWS = {
     "q_conduction_W": "conduction",
     "q_radiation_W": "radiation",
 }
-Quantity = tuple[str, Callable[[Level], float]]
+Quantity = tuple[str, Callable[[Level], Uncertain]]
 
 
 def _colour(index: int) -> Any:
@@ -67,6 +68,12 @@ def run_history(run: Run) -> str:
             line = _thin(time[level.flows_W.index], level.flows_W[flow].to_numpy())
             panels[1].plot(*line, color=_colour(index), label=label * (level is run.levels[0]))
         panels[1].set_ylabel("Heat flow (W)")
+        if forecast := level.forecasts.get("heated_plate"):
+            span = (level.start_s - origin_s + np.array([0, level.duration_s])) / unit_s
+            label = "forecast, 95 %" * (not panels[0].collections)
+            panels[0].fill_between(
+                span, forecast.low, forecast.high, color="0.4", alpha=0.3, lw=0.5, label=label
+            )
         if level.t_s_s is not None:
             at = (level.start_s - origin_s + level.t_s_s) / unit_s
             for panel in panels:
@@ -85,10 +92,10 @@ def comparison(levels: Sequence[Level], against: str, simulated: bool) -> str:
     rig = levels[0].rig
 
     def temperature(role: Role) -> Quantity:
-        return rig.label(role), lambda level: level.at_end.role_degC[role]
+        return rig.label(role), lambda level: level.at_end.of_role(role)
 
     def flow(name: str) -> Quantity:
-        return _FLOWS[name], lambda level: getattr(level.at_end.flows, name)
+        return _FLOWS[name], lambda level: getattr(level.at_end.uncertain_flows, name)
 
     panels: dict[str, list[Quantity]] = {
         "Stabilization time (h)": [("t_s", _t_s_from_cold_h)],
@@ -102,11 +109,16 @@ def comparison(levels: Sequence[Level], against: str, simulated: bool) -> str:
     figure = Figure(figsize=(10, 6.4), layout="constrained")
     for axes, (label, quantities) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
         keys = []
-        for (name, value_of), style in zip(quantities, ("o-", "s--"), strict=False):
+        for (name, quantity), style in zip(quantities, ("o-", "s--"), strict=False):
             keys += axes.plot([], [], style, color="0.3", label=name)
             for index, members in enumerate(series.values()):
-                x = [getattr(level, against) for level in members]
-                axes.plot(x, [value_of(level) for level in members], style, color=_colour(index))
+                x = [
+                    level.at_end.uncertain_gap_mm
+                    if against == "gap_mm"
+                    else level.at_end.supplied_W
+                    for level in members
+                ]
+                _with_error_bars(axes, x, [*map(quantity, members)], style, _colour(index))
         axes.set(xlabel="Gap (mm)" if against == "gap_mm" else "Power (W)", ylabel=label)
         axes.legend(handles=keys, ncols=2, loc="lower left", bbox_to_anchor=(0, 0.98))
     keys = [Line2D([], [], color=_colour(i), label=f"{v:g} {unit}") for i, v in enumerate(series)]
@@ -129,8 +141,18 @@ def calibration_fit(calibration: Calibration) -> str:
     return _encode(figure, calibration.simulated)
 
 
-def _t_s_from_cold_h(level: Level) -> float:
-    return level.t_s_s / 3600 if level.t_s_s and level.from_cold else math.nan
+def _t_s_from_cold_h(level: Level) -> Uncertain:
+    if not (level.t_s_s and level.from_cold):
+        return math.nan
+    return (level.t_s_s + own_error("noise", level.u_t_s_s or 0.0)) / 3600
+
+
+def _with_error_bars(
+    axes: Any, x: Sequence[Uncertain], y: Sequence[Uncertain], style: str, colour: Any
+) -> None:
+    x_bars, y_bars = (COVERAGE_FACTOR * np.nan_to_num([*map(u_of, each)]) for each in (x, y))
+    values = [*map(value_of, x)], [*map(value_of, y)]
+    axes.errorbar(*values, y_bars, x_bars, style, color=colour, elinewidth=0.8, capsize=2)
 
 
 def _legend_beside(axes: Any) -> None:

@@ -7,26 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..files import atomic
+from ..files import atomic, spreadsheet
 from ..plates.balance import EnergyBalance
+from ..runs.columns import LAST_COLUMN, LEADING_COLUMNS
 from ..runs.levels import Level
 from ..runs.run import Run
-
-LEADING_COLUMNS = (
-    "run",
-    "status",
-    "simulated",
-    "calibrated",
-    "gap_mm",
-    "power_W",
-    "measured_power_W",
-    "duration_h",
-    "t_s_h",
-    "t_s_published_rule_h",
-    "final_drift_K_h",
-    *EnergyBalance._fields,
-)
-LAST_COLUMN = "warnings"
+from ..uncertainty.estimate import u_of
 
 
 def summary_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
@@ -34,18 +20,19 @@ def summary_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
 
 
 def write_summary(path: Path, runs: Sequence[Run]) -> None:
+    rows = summary_rows(runs)
     channels = dict.fromkeys(name for run in runs for name in run.rig.roles)
-    table = pd.DataFrame(summary_rows(runs), columns=[*LEADING_COLUMNS, *channels, LAST_COLUMN])
-    for name in ("run", LAST_COLUMN):
-        table[name] = table[name].map(_as_spreadsheet_text)
+    first = [*LEADING_COLUMNS, *channels, LAST_COLUMN]
+    rest = dict.fromkeys(name for row in rows for name in row if name not in first)
+    text = spreadsheet.to_csv(pd.DataFrame(rows, columns=[*first, *rest]).round(4))
     # The byte-order mark is what makes Excel read the warnings as UTF-8.
-    mark = "" if all(text.isascii() for text in (*table.run, *table[LAST_COLUMN])) else "\ufeff"
-    atomic.renew_text(
-        path, mark + table.round(4).to_csv(index=False), ",".join(LEADING_COLUMNS[:3])
-    )
+    mark = "" if text.isascii() else "\ufeff"
+    atomic.renew_text(path, mark + text, ",".join(LEADING_COLUMNS[:3]))
 
 
 def _row(run: Run, level: Level) -> dict[str, Any]:
+    end, forecast = level.at_end, level.forecasts.get("heated_plate")
+    forecast_row = level.at_forecast.as_row() if level.at_forecast else {}
     return {
         "run": run.name,
         "status": run.record.status,
@@ -56,15 +43,24 @@ def _row(run: Run, level: Level) -> dict[str, Any]:
         "t_s_h": _hours(level.t_s_s),
         "t_s_published_rule_h": _hours(level.published_t_s_s),
         "final_drift_K_h": level.final_drift_K_h,
-        **level.at_end.as_row(),
-        **level.at_end.temperatures_degC,
+        "u_gap_mm": u_of(end.uncertain_gap_mm),
+        "u_measured_power_W": u_of(end.supplied_W),
+        "u_t_s_h": _hours(level.u_t_s_s),
+        "u_final_drift_K_h": level.u_final_drift_K_h,
+        **end.as_row(),
+        **end.temperatures_degC,
+        **{f"u_{name}": u_of(reading) for name, reading in end.readings.items()},
+        "forecast_plate_degC": forecast.value if forecast else math.nan,
+        "forecast_plate_low_degC": forecast.low if forecast else math.nan,
+        "forecast_plate_high_degC": forecast.high if forecast else math.nan,
+        **{
+            f"{prefix}forecast_{name}": forecast_row.get(prefix + name, math.nan)
+            for prefix in ("", "u_")
+            for name in EnergyBalance._fields
+        },
         LAST_COLUMN: " ".join(level.warnings + run.warnings),
     }
 
 
 def _hours(duration_s: float | None) -> float:
     return math.nan if duration_s is None else duration_s / 3600
-
-
-def _as_spreadsheet_text(text: str) -> str:
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text

@@ -1,4 +1,4 @@
-"""Column names and phases of data.csv. PyMeasure cannot load "°C", hence degC."""
+"""Column names of data.csv and summary.csv. PyMeasure cannot load "°C", hence degC."""
 
 TIME = "Time (s)"
 PHASE = "Phase"
@@ -12,6 +12,22 @@ REFERENCE = "Reference (degC)"
 
 COOLING, BASELINE, HEATING = "cooling", "baseline", "heating"
 SETTLING, AVERAGING = "settling", "averaging"
+
+LEADING_COLUMNS = (
+    "run",
+    "status",
+    "simulated",
+    "calibrated",
+    "gap_mm",
+    "power_W",
+    "measured_power_W",
+    "duration_h",
+    "t_s_h",
+    "t_s_published_rule_h",
+    "final_drift_K_h",
+    *(f"q_{way}_W" for way in ("insulation", "air", "conduction", "radiation", "unexplained")),
+)
+LAST_COLUMN = "warnings"
 
 
 def temperature(channel: str) -> str:

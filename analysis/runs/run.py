@@ -13,10 +13,16 @@ from ..calibration import Calibration, load_calibration
 from ..errors import InputError
 from ..files.schema import validate
 from ..files.text import read_bytes
-from ..plates.rig import PlatesGeometry, PlatesRig, Role
+from ..plates.rig import PlatesGeometry, PlatesRig
+from ..roles import Role
+from ..uncertainty.instruments import Instruments
+from ..uncertainty.stated import Uncertainties
 from . import columns
 from .levels import Level, find_levels
 from .records import RECORD_NAME, RunFiles, RunRecord, read_run_record
+
+# A year at 1 sample/s.
+MOST_DATA_BYTES = 8_000_000_000
 
 
 class _RecordedChannel(BaseModel):
@@ -25,6 +31,8 @@ class _RecordedChannel(BaseModel):
 
 class _RecordedRig(BaseModel):
     plates: PlatesGeometry
+    uncertainty: Uncertainties = Uncertainties()
+    heater: dict[str, float] = {}
     channels: dict[str, _RecordedChannel]
     room_thermometer: dict[str, Any] | None = None
 
@@ -51,7 +59,12 @@ class Run:
         roles = {name: channel.role for name, channel in recorded.channels.items()}
         if recorded.room_thermometer:
             roles[recorded.room_thermometer["name"]] = "room"
-        return PlatesRig(recorded.plates, roles)
+        instruments = Instruments(
+            recorded.uncertainty,
+            self.calibration if self.record.calibrated else None,
+            lead_resistance_ohm=recorded.heater.get("lead_resistance_ohm", 0.0),
+        )
+        return PlatesRig(recorded.plates, roles, instruments)
 
     @cached_property
     def temperatures_degC(self) -> pd.DataFrame:
@@ -99,7 +112,7 @@ def find_records(folder: Path) -> list[Path]:
 
 def _read_data(path: Path) -> tuple[pd.DataFrame, list[str]]:
     # Not Results.load: that imports whatever the header names.
-    whole_rows, _, torn_row = read_bytes(path).rpartition(b"\n")
+    whole_rows, _, torn_row = read_bytes(path, MOST_DATA_BYTES).rpartition(b"\n")
     notices = [f"The torn last row of {path.name} was left out."] if torn_row.strip() else []
     try:
         data = pd.read_csv(io.BytesIO(whole_rows), comment="#", dtype={columns.PHASE: "category"})

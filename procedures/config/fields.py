@@ -4,11 +4,10 @@ import math
 import re
 from typing import Annotated, Any
 
-import pint
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
-from pymeasure.units import ureg
 
-from ...analysis.report.summary import LAST_COLUMN, LEADING_COLUMNS
+from ...analysis.runs.columns import LAST_COLUMN, LEADING_COLUMNS
+from ...analysis.tables.options import SECONDS_IN
 
 LONGEST_DURATION_S = 3650 * 86400.0
 _TERM = r"\s*(\d+(?:\.\d*)?(?:e[-+]?\d+)?|\.\d+)\s*([a-z]{1,20})\s*"
@@ -23,14 +22,21 @@ def parse_duration_s(text: object) -> float:
     """
     if not isinstance(text, str) or not re.fullmatch(f"(?:{_TERM}){{1,4}}", text.lower()):
         raise ValueError(f"{text!r} is not a duration. {_EXAMPLE}")
-    try:
-        terms = re.findall(_TERM, text.lower())
-        total_s = sum(float(number) * ureg.Quantity(1, unit).m_as("s") for number, unit in terms)
-    except (pint.PintError, ValueError):
-        raise ValueError(f"the unit in {text!r} is not one of time. {_EXAMPLE}") from None
+    terms = re.findall(_TERM, text.lower())
+    total_s = sum(float(n) * (SECONDS_IN.get(unit) or _unit_s(unit, text)) for n, unit in terms)
     if total_s > LONGEST_DURATION_S:
         raise ValueError(f"{text!r} is over ten years. Give a shorter time.")
     return float(total_s)
+
+
+def _unit_s(unit: str, text: str) -> float:
+    import pint  # slow to import, so only for the less usual spellings
+    from pymeasure.units import ureg
+
+    try:
+        return float(ureg.Quantity(1, unit).m_as("s"))
+    except (pint.PintError, ValueError):
+        raise ValueError(f"the unit in {text!r} is not one of time. {_EXAMPLE}") from None
 
 
 def format_duration(duration_s: float) -> str:

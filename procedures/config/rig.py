@@ -6,15 +6,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ...analysis.files.schema import Positive, StrictModel, suggest
-from ...analysis.plates.rig import BALANCE_ROLES, PlatesGeometry, PlatesRig, Role
+from ...analysis.plates.rig import BALANCE_ROLES, PlatesGeometry, PlatesRig
+from ...analysis.roles import Role
+from ...analysis.uncertainty.instruments import Instruments
+from ...analysis.uncertainty.stated import Uncertainties
 from ...instruments.heater import HeaterCircuit
 from ...instruments.simulation.visa_backend import RESOURCES
 from ..notifications import NotificationsConfig
+from .daq import ChannelConfig, DaqConfig
 from .fields import Celsius, ChannelName, Duration, DurationOrZero, duration_field
 from .instruments import (
     BathConfig,
-    ChannelConfig,
-    DaqConfig,
     HeaterConfig,
     ReferenceConfig,
     RoomThermometerConfig,
@@ -64,6 +66,7 @@ class Rig(StrictModel):
     heater: HeaterConfig
     limits: Limits
     plates: PlatesGeometry
+    uncertainty: Uncertainties = _optional_table()
     bath: BathConfig = _optional_table()
     reference: ReferenceConfig = _optional_table()
     calibration: CalibrationConfig = _optional_table()
@@ -91,7 +94,7 @@ class Rig(StrictModel):
 
     @property
     def for_analysis(self) -> PlatesRig:
-        return PlatesRig(self.plates, self.roles)
+        return PlatesRig(self.plates, self.roles, Instruments(self.uncertainty))
 
     @property
     def circuit(self) -> HeaterCircuit:

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from ...analysis.files.schema import NonNegative, StrictModel
 from ...instruments.simulation.faults import Anchor, Fault, FaultKind
 from ...instruments.simulation.world import WorldSettings
+from .daq import ChannelConfig
 from .fields import Celsius, Duration, DurationOrZero, duration_field
-from .instruments import ChannelConfig
 
 _SIZE_KEYS = {"sensor_offset": "offset_K", "stray_heat": "heat_W"}
 

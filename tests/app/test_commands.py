@@ -104,7 +104,7 @@ def test_run_needs_exactly_one_rig(tmp_path, options):
 def test_balance_of_the_published_table():
     found = json.loads(cli("balance", PUBLISHED / "plates_at_6h.csv", "--json").stdout)
     assert (len(found["rows"]), found["best_gap_mm"]) == (18, None)
-    assert found["rows"][-1] == {
+    expected = {
         "gap_mm": 11.97,
         "power_W": 15.6,
         "q_insulation_W": pytest.approx(1.14, abs=0.01),
@@ -114,6 +114,9 @@ def test_balance_of_the_published_table():
         "q_unexplained_W": pytest.approx(9.09, abs=0.01),
         "warnings": [],
     }
+    assert {key: found["rows"][-1][key] for key in expected} == expected
+    assert found["rows"][-1]["uncertainty"]["q_air_W"]["largest"] == "insulation conductivity"
+    assert [finding["check"] for finding in found["audit"]] == ["conductance_jump"] * 2
 
 
 def test_balance_with_another_rig(tmp_path):

@@ -14,9 +14,10 @@ from thermorig.procedures import (
     PowerStep,
     SafetyTrip,
     SeparationRun,
+    run_plan,
 )
 
-from support import read_data, read_json, wait_until, work, write_rig
+from support import power_step, read_data, read_json, wait_until, work, write_plan, write_rig
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -228,3 +229,25 @@ def test_a_gap_counts_only_once_the_operator_confirms_it(tmp_path, worlds, answe
         assert isinstance(procedure.error, OperatorNeeded)
     else:
         assert read_data(tmp_path)["Time (s)"].diff().max() == pytest.approx(7210, abs=1)
+
+
+def test_heating_ends_once_the_forecast_is_narrow(tmp_path, no_report, worlds):
+    seen = []
+    plan = write_plan(tmp_path, power_step(until="forecast", forecast_within_K=0.5, duration="9 h"))
+    run_plan(plan, tmp_path / "out", write_rig(tmp_path, interval="30 s"), on_progress=seen.append)
+    row = pd.read_csv(tmp_path / "out/summary.csv").iloc[0]
+    world = worlds[0]
+    for _ in range(1440):
+        world.plates.step(60, world.settings.room_degC, 15.6)
+    settled_degC = world.sensor("cDAQ1Mod1/ai5").indicated_degC(world.plates.network["copper"])
+    assert 2 < row.duration_h < 4.5 and settled_degC - 0.2 > row.T5
+    assert row.forecast_plate_low_degC < settled_degC < row.forecast_plate_high_degC
+    last = [each for each in seen if each and each.outlook and each.outlook.forecast][-1]
+    assert last.time_left_s < 2 * 3600 and last.fraction_done > 0.5
+
+
+def test_a_forecast_that_stays_wide_ends_at_the_limit_with_a_warning(tmp_path, no_report):
+    step = {"gap_mm": 5, "power_W": 10, "duration": "20 min", "until": "forecast"}
+    work(PowerStep(rig=write_rig(tmp_path), **step), tmp_path / "data.csv")
+    row = pd.read_csv(tmp_path / "summary.csv").iloc[0]
+    assert row.status == "finished" and "did not narrow to ± 0.3 K" in row.warnings

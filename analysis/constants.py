@@ -1,0 +1,1 @@
+ZERO_DEGC_IN_K = 273.15

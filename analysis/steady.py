@@ -1,0 +1,76 @@
+"""One channel of any log: when it stabilized, and where it will settle."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .errors import InputError
+from .files.schema import suggest
+from .forecast.curve import NoForecast
+from .forecast.steady_state import Forecast, forecast_or_refuse
+from .runs import columns
+from .runs.run import load_run, record_path_of
+from .series import Array
+from .stabilization import stabilization_with_uncertainty_s
+from .tables.names import aliases, key
+from .tables.options import ReadOptions
+from .tables.reader import read_log
+
+
+@dataclass(frozen=True)
+class Steady:
+    from_s: float
+    to_s: float
+    last_reading: float
+    stabilization_time_s: float | None
+    """Counted from `from_s`."""
+    u_stabilization_time_s: float | None
+    forecast: Forecast | None
+    no_forecast_reason: str | None
+    room_channel: str | None
+
+
+def find_steady(
+    path: Path,
+    channel: str,
+    room: str | None,
+    span_s: tuple[float | None, float | None],
+    options: ReadOptions,
+) -> Steady:
+    """Of a thermorig run, the last power is taken unless `span_s` says otherwise."""
+    from_s, to_s = span_s
+    if record_path_of(path).exists():
+        run = load_run(path)
+        room = room or next(iter(run.rig.channels("room")), None)
+        if run.levels and span_s == (None, None):
+            from_s, to_s = (
+                run.levels[-1].start_s,
+                run.levels[-1].start_s + run.levels[-1].duration_s,
+            )
+        time_s = run.data[columns.TIME].to_numpy()
+
+        def readings(name: str) -> Array:
+            for known, values in run.temperatures_degC.items():
+                if key(str(known)) in aliases(name):
+                    return values.to_numpy()
+            raise InputError(f"{path}: no channel {name}. {suggest(name, run.rig.roles)}")
+    else:
+        log = read_log(path, options)
+        time_s, readings = log.time_s.to_numpy(), log.readings
+    chosen = (time_s >= (from_s or 0)) & (time_s <= (math.inf if to_s is None else to_s))
+    time_s, values = time_s[chosen], readings(channel)[chosen]
+    if not np.isfinite(values).any():
+        within = "" if chosen.all() else " between --from and --to"
+        raise InputError(f"{path}: {channel} has no valid reading{within}.")
+    forecast, reason = None, None
+    try:
+        uses_room = room is not None and key(room) != key(channel)
+        room_degC = readings(room)[chosen] if room and uses_room else None
+        forecast = forecast_or_refuse(time_s, values, room_degC)
+    except NoForecast as refusal:
+        reason = str(refusal)
+    t_s_s, u_t_s_s = stabilization_with_uncertainty_s(time_s, values) or (None, None)
+    last = float(values[np.isfinite(values)][-1])
+    return Steady(float(time_s[0]), float(time_s[-1]), last, t_s_s, u_t_s_s, forecast, reason, room)

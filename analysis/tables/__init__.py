@@ -1,0 +1,1 @@
+"""The one reader for other programs' logs and tables. It only parses: nothing named is run."""

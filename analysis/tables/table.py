@@ -1,0 +1,184 @@
+"""A table as it was read, and its columns as numbers in the project's units."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..files.schema import suggest
+from .cells import kind_of
+from .names import aliases, key, known_unit, split_unit
+from .numbers import Parsed, parse_numbers
+from .readings import as_celsius, without_rails
+
+log = logging.getLogger(__name__)
+
+_SCALES: dict[str, dict[str, float]] = {
+    "mm": {"mm": 1, "cm": 10, "m": 1000},
+    "W": {"W": 1, "mW": 0.001, "kW": 1000},
+}
+_KIND_SAMPLE = 200
+
+
+@dataclass(eq=False)
+class Column:
+    source: Path
+    position: int
+    heading: str
+    """Empty if the file gives none."""
+    cells: "pd.Series[Any]"
+    """By line number."""
+    stated_unit: str = ""
+    decimal: str = "."
+    decimal_is_certain: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.heading or f"column{self.position + 1}"
+
+    @cached_property
+    def kind(self) -> str:
+        """Of most of its cells: "number" (as which an empty column counts), "stamp" or "text"."""
+        if self.cells.dtype.kind in "fiubM":
+            return "stamp" if self.cells.dtype.kind == "M" else "number"
+        filled = self.cells.dropna()
+        sample = filled.iloc[:: len(filled) // _KIND_SAMPLE + 1]
+        kinds: list[str] = [kind_of(str(cell).strip()) for cell in sample]
+        return max(("number", "stamp", "text"), key=kinds.count)
+
+    @cached_property
+    def parsed(self) -> Parsed:
+        cells = self.cells
+        if cells.dtype.kind in "fiub":
+            return Parsed(cells.astype(float), pd.Series(dtype=str), "")
+        # pandas reads a long file in parts, and gives numbers for those that hold no text.
+        is_text = cells.map(lambda cell: isinstance(cell, str)).astype(bool)
+        where = f"{self.source}, column {self.name}"
+        parsed = parse_numbers(cells[is_text], self.decimal, self.decimal_is_certain, where)
+        values = cells.mask(is_text).astype(float).fillna(parsed.values)
+        return parsed._replace(values=values)
+
+    @property
+    def unit(self) -> str:
+        stated = known_unit(self.stated_unit) or self.stated_unit.strip("()[] -")
+        in_cells = self.parsed.unit if self.kind == "number" else ""
+        return in_cells or stated or split_unit(self.heading)[1]
+
+    def numbers(self, forgiving: bool = False) -> "pd.Series[float]":
+        """A garbled cell is an error, or if `forgiving`, a missing reading with a warning."""
+        values, unreadable, _ = self.parsed
+        if len(unreadable):
+            fault = (
+                f"{self.source}, line {unreadable.index[0]}, column {self.name}: "
+                f"{unreadable.iloc[0][:40]!r} is not a number"
+            )
+            if not forgiving or self.kind != "number":
+                raise InputError(f"{fault}. Correct it or leave it empty.")
+            log.warning("%s. %d such cell(s) count as missing.", fault, len(unreadable))
+        return values
+
+    def readings(self, given_unit: str | None, forgiving: bool) -> tuple["pd.Series[float]", str]:
+        """With open sensors as NaN, and temperatures in °C. Also gives the unit."""
+        where = f"{self.source}, column {self.name}"
+        unit = self.unit or known_unit(given_unit or "") or ""
+        values, unit = as_celsius(self.numbers(forgiving), unit, bool(given_unit), where)
+        return without_rails(values, unit, where), unit
+
+
+@dataclass
+class Table:
+    source: Path
+    columns: list[Column]
+    notes: list[str] = field(default_factory=list)
+    time_s: "pd.Series[float] | None" = None
+    """Where the format itself gives each row's time."""
+
+    def find(self, name: str) -> Column | None:
+        """By its heading, in any case and with or without its unit."""
+        stem, unit = split_unit(name)
+        for matches in (
+            lambda c: c.name == name,
+            lambda c: key(c.name) == key(name),
+            lambda c: key(name) in aliases(c.name),
+            lambda c: bool(unit and c.unit) and key(stem) in aliases(c.name),
+        ):
+            found = [column for column in self.columns if matches(column)]
+            if len(found) > 1:
+                raise InputError(f"{self.source}: two columns are called {name}. Rename one.")
+            if found:
+                return found[0]
+        return None
+
+    def column(self, name: str) -> Column:
+        """By name, or by its place in the file, counted from 1."""
+        by_place = {str(column.position + 1): column for column in self.columns}
+        column = self.find(name) or by_place.get(name)
+        if column is None:
+            hint = suggest(name, [each.name for each in self.columns])
+            raise InputError(f"{self.source}: no column called {name}. {hint}")
+        return column
+
+    def renamed(self, names: Sequence[str]) -> "Table":
+        """Names for all columns, or for those that hold numbers, with or without the first."""
+        numeric = [column for column in self.columns if column.kind == "number"]
+        has_own_time = self.time_s is None and len(numeric) == len(self.columns)
+        for chosen in (self.columns, numeric, *([numeric[1:]] if has_own_time else [])):
+            if len(chosen) == len(names):
+                new = dict(zip(chosen, names, strict=True))
+                columns = [
+                    replace(c, heading=new[c], stated_unit=split_unit(new[c])[1] or c.unit)
+                    if c in new
+                    else c
+                    for c in self.columns
+                ]
+                return replace(self, columns=columns)
+        raise InputError(
+            f"{self.source}: it has {len(numeric)} columns of numbers, and --names gives "
+            f"{len(names)}. Name each, separated by commas."
+        )
+
+    def select(
+        self,
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+        given_unit: str | None = None,
+        forgiving: bool = False,
+    ) -> pd.DataFrame:
+        """A name that ends in _mm or _W comes in that unit. Any other is a temperature, in °C."""
+        found = {name: self.find(name) for name in (*required, *optional)}
+        if missing := [name for name in required if found[name] is None]:
+            raise InputError(
+                f"{self.source}: no column called {', '.join(missing)}. The header must name "
+                f"{', '.join(required)}; it has {', '.join(c.name for c in self.columns[:30])}. "
+                "To name the columns, give --names."
+            )
+        return pd.DataFrame(
+            {
+                name: self._in_unit_of(name, column, given_unit, forgiving)
+                for name, column in found.items()
+                if column is not None
+            }
+        )
+
+    def _in_unit_of(
+        self, name: str, column: Column, given_unit: str | None, forgiving: bool
+    ) -> "pd.Series[float]":
+        wanted = split_unit(name)[1]
+        if wanted in _SCALES:
+            scale = _SCALES[wanted].get(column.unit or wanted)
+            if scale is not None:
+                return (scale * column.numbers(forgiving)).replace([np.inf, -np.inf], np.nan)
+        else:
+            wanted = "°C"
+            values, unit = column.readings(given_unit, forgiving)
+            if unit in ("degC", ""):
+                return values
+        raise InputError(
+            f"{self.source}: {column.name} is in {column.unit}, and {name} must be in {wanted}."
+        )

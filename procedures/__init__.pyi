@@ -1,0 +1,29 @@
+from .base import RigProcedure
+from .calibration_sweep import CalibrationSweep
+from .config.rig_file import SIMULATED
+from .errors import OperatorNeeded, RigBusy, RunFailed, SafetyTrip, Stopped
+from .operator import Operator, Question
+from .power_step import PowerStep, SeparationRun
+from .runner import Progress, resume_plan, run_plan
+from .sampler import Sampler
+from .settings import StepSettings
+
+__all__ = [
+    "SIMULATED",
+    "CalibrationSweep",
+    "Operator",
+    "OperatorNeeded",
+    "PowerStep",
+    "Progress",
+    "Question",
+    "RigBusy",
+    "RigProcedure",
+    "RunFailed",
+    "SafetyTrip",
+    "Sampler",
+    "SeparationRun",
+    "StepSettings",
+    "Stopped",
+    "resume_plan",
+    "run_plan",
+]
