@@ -36,7 +36,8 @@ def main() -> None:
         fixed = study(Path(name) / "fixed", 'duration = "6 h"')
         print(
             f"6 h each: {fixed.duration_h.sum():.0f} h; last reading off by "
-            f"{describe(fixed.T5 - truth.T5)} K, q_air by {describe(fixed.q_air_W - truth.q_air_W)} W"
+            f"{describe(fixed.T5 - truth.T5)} K, q_air by "
+            f"{describe(fixed.q_air_W - truth.q_air_W)} W"
         )
         for within_K in (0.3, 0.5, 1.0):
             keys = f'duration = "6 h"\nuntil = "forecast"\nforecast_within_K = {within_K}'

@@ -45,12 +45,27 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 def read_text(path: Path) -> str:
     """For a rig file, a plan or a record."""
-    return decode(read_bytes(path, MOST_DOCUMENT_BYTES), path)
+    return _with_line_feeds(_decode(read_bytes(path, MOST_DOCUMENT_BYTES), path, None))
 
 
-def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
-    """Decode as Notepad and spreadsheets save, and end every line with a line feed."""
+def as_utf8(raw: bytes, path: Path, encoding: str | None) -> bytes:
+    """For a table. Lines end in LF or CR LF. Gives `raw` itself if that is so already."""
+    has_odd_line_ends = re.search(rb"\r[^\n\0]|\r\0\0?[^\n\0]", raw[:20_000])
+    is_plain = raw.isascii() and b"\0" not in raw and not raw.endswith(b"\x1a")
+    if is_plain and not (has_odd_line_ends or encoding):
+        return raw
+    text = _decode(raw, path, encoding)
+    return (_with_line_feeds(text) if has_odd_line_ends else text).encode()
+
+
+def _with_line_feeds(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
+    """As Notepad and spreadsheets save."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
+    not_text = InputError(f"{path}: this is not a text file. Save it as UTF-8 text or CSV.")
     start = raw[:400]
     if encoding is None and start.count(0) > len(start) / 4:
         encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
@@ -63,14 +78,14 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
             raise InputError(
                 f"{path}: it is not whole {encoding} text. Save it as UTF-8."
             ) from None
-        text = "\0" if _CONTROL_BYTE.search(raw[:4000].rstrip(b"\0")) else _decode_legacy(raw, path)
+        if _CONTROL_BYTE.search(raw[:4000].rstrip(b"\0")):
+            raise not_text from None
+        text = _decode_legacy(raw, path)
     # A power cut can leave a file padded with zeros.
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text or CSV.")
-    if "\r" not in text:
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        raise not_text
+    return text
 
 
 def _decode_legacy(raw: bytes, path: Path) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import lru_cache
 from typing import Literal
 
 Kind = Literal["empty", "number", "stamp", "text"]
@@ -24,6 +25,7 @@ _DOTTED_DATE = re.compile(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}")
 _LONGEST_VALUE = 64
 
 
+@lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
     if len(cell) > _LONGEST_VALUE:
         return "text"

@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -12,75 +14,61 @@ import pandas as pd
 from ..errors import InputError
 from .cells import NO_READING, is_comment, is_value, kind_of, split
 from .layout import SAMPLE_LINES, Layout, find_layout
-from .limits import LONGEST_LINE, require_size
+from .limits import require_size
+from .lines import Lines
 from .numbers import find_decimal_mark
 from .options import ReadOptions
 from .table import Column, Table
 
 _NO_READING_IN_ANY_CASE = {form for word in NO_READING for form in (word, word.upper())} | {"NaN"}
-_WIDTH_ERROR = re.compile(r"Expected \d+ fields in line (\d+), saw (\d+)")
+_WIDTH_ERROR = re.compile(r"Expected \d+ fields in line \d+, saw (\d+)")
+_NOT_OPENING_A_NUMBER = bytes(set(range(256)) - set(b'0123456789+-.,;| \t\r\n"'))
+# pandas reads a large file on all cores, but a buffer on one.
+_WORTH_A_FILE_BYTES = 5_000_000
 
 
-def first_lines(text: str, path: Path) -> list[str]:
-    lines: list[str] = []
-    start = 0
-    while len(lines) < SAMPLE_LINES and start < len(text):
-        end = text.find("\n", start, start + LONGEST_LINE)
-        if end < 0 and len(text) - start > LONGEST_LINE:
-            raise InputError(
-                f"{path}, line {len(lines) + 1}: it is longer than {LONGEST_LINE:,} characters, "
-                "so this is not a table."
-            )
-        lines.append(text[start : end if end >= 0 else None])
-        start += len(lines[-1]) + 1
-    return lines
-
-
-def read_delimited(text: str, path: Path, options: ReadOptions) -> Table:
-    lines = first_lines(text, path)
-    return read_rows(text, lines, find_layout(lines, path, options), path, options)
+def read_delimited(lines: Lines, options: ReadOptions) -> Table:
+    layout = find_layout(lines.between(0, SAMPLE_LINES), lines.path, options)
+    # One line that is no row would make pandas leave every column as text.
+    suspects = lines.opening_with(_NOT_OPENING_A_NUMBER if 0 in layout.value_columns else b"#%/")
+    skipped = [n for n in suspects if n >= layout.first_row and _is_no_row(lines[n], layout)]
+    table = read_rows(lines, layout, skipped, options)
+    if words := [number for number in skipped if _is_worth_a_note(lines[number], layout)]:
+        table.notes.append(
+            f"{len(words)} line(s) among its rows are not data and are left out, the first "
+            f"being line {words[0] + 1}: {lines[words[0]][:40]!r}."
+        )
+    return table
 
 
 def read_rows(
-    text: str,
-    lines: list[str],
-    layout: Layout,
-    path: Path,
-    options: ReadOptions,
-    quoted: bool = True,
+    lines: Lines, layout: Layout, skipped: Sequence[int], options: ReadOptions, quoted: bool = True
 ) -> Table:
-    notes: list[str] = []
-    line_count = text.count("\n") + (not text.endswith("\n"))
-    require_size(path, line_count, layout.width)
-    tail = text[-4 * LONGEST_LINE :].split("\n")[-60:]
-    if _is_torn(tail, layout, always=text.startswith("#Procedure:")):
+    path, first, end = lines.path, layout.first_row, len(lines)
+    require_size(path, end, layout.width)
+    notes, tail = [], lines.between(max(end - 20, first), end)
+    if lines.ends_in_mid_line and _is_torn(tail, layout, lines.raw.startswith(b"#Procedure:")):
         notes.append("Its last row was cut short, and is left out.")
-        text, line_count = text[: -len(tail[-1])], line_count - 1
-    start = sum(len(line) + 1 for line in lines[: layout.first_row])
-    skipped = dict(_lines_that_are_not_rows(text, start, layout))
-    words = {n: line for n, line in skipped.items() if _is_worth_a_note(line, layout)}
-    if words:
-        number, line = next(iter(words.items()))
-        notes.append(
-            f"{len(words)} line(s) among its rows are not data and are left out, the first "
-            f"being line {number + 1}: {line[:40]!r}."
-        )
-    sample = [line for line in lines[layout.first_row :][:100] + tail[1:] if layout.is_row(line)]
+        end -= 1
+    sampled = sorted({*range(first, min(first + 30, end)), *range(first, end, end // 20 + 1)})
+    sample = [lines[number] for number in set(sampled).difference(skipped)] + tail[-3:-1]
     rows = [split(line, layout.separator) for line in sample]
     decimal = options.decimal_mark or find_decimal_mark(
         [[row[i] for row in rows if i < len(row)] for i in layout.value_columns], path
     )
-    body = _without(text, start, skipped)
-    numbers: pd.Index = pd.RangeIndex(layout.first_row + 1, line_count + 1)
-    cells = _parse(body, layout, decimal, quoted, path)
-    if len(cells) < len(numbers):
+    with _body(lines, first, end, skipped) as body:
+        cells = _parse(body, layout, decimal, quoted, path)
+    numbers: pd.Index = pd.RangeIndex(first + 1, first + len(cells) + 1)
+    if len(cells) < end - first:
         numbers = _numbers_around_long_cells(cells, layout, path)
-    cells = cells.set_axis(numbers[: len(cells)]).dropna(how="all")
+    cells.index = numbers
+    if cells[min(layout.value_columns, default=0)].hasnans:
+        cells = cells.dropna(how="all")
     if cells.empty:
         raise InputError(f"{path}: there are no rows under the header.")
     _require_rows_to_fit(cells, layout, path)
     if layout.separator == " ":
-        _require_every_cell(cells, text, layout, path)
+        _require_every_cell(cells, lines, layout)
     columns = [
         Column(
             path,
@@ -91,38 +79,30 @@ def read_rows(
             decimal,
             options.decimal is not None,
         )
-        for position in cells.columns.astype(int)
+        for position in range(cells.shape[1])
     ]
     return Table(path, [c for c in columns if c.heading or c.cells.notna().any()], notes)
 
 
 def _is_torn(tail: list[str], layout: Layout, always: bool) -> bool:
     """A log that was copied or killed in mid-row: its last number may be only its first digits."""
-    if not tail[-1].strip() or len(tail) < 8:
-        return False
-    last, *before = (split(line, layout.separator) for line in reversed(tail[-8:]))
-    if always or not last or len({len(row) for row in before}) > 1:
+    if always or len(tail) < 8 or not tail[-1].strip():
         return always
-    if tail[-1].count(layout.separator) < tail[-2].count(layout.separator) and len(last) < len(
-        before[0]
-    ):
-        return layout.is_row(tail[-1])
-    decimals = [len(re.split(r"[.,]|$", row[-1] + " ", maxsplit=1)[1]) for row in before if row]
-    has_fixed_format = len(set(decimals)) == 1 and any(row[-1].endswith("0") for row in before)
-    own = len(re.split(r"[.,]|$", last[-1] + " ", maxsplit=1)[1])
-    return has_fixed_format and kind_of(last[-1]) == "number" and own < decimals[0]
+    last, *before = (split(line, layout.separator) for line in reversed(tail[-8:]))
+    if not last or not all(before) or len({len(row) for row in before}) > 1:
+        return False
+    has_fewer_separators = tail[-1].count(layout.separator) < tail[-2].count(layout.separator)
+    if len(last) < len(before[0]):
+        return has_fewer_separators and layout.is_row(tail[-1])
+    own, *usual = (len(re.sub(r"^[^.,]*", "", row[-1])) for row in (last, *before))
+    # A trailing zero shows that the logger always writes the same number of decimals.
+    is_fixed = len(set(usual)) == 1 and any(row[-1].endswith("0") for row in before)
+    return is_fixed and kind_of(last[-1]) == "number" and own < usual[0]
 
 
-def _lines_that_are_not_rows(text: str, start: int, layout: Layout) -> Iterator[tuple[int, str]]:
-    """Each with its number from 0. One such line would make pandas leave every column as text."""
-    opening = r"[^-+.,;|\d\s\"]|\"[^\d-]|--" if 0 in layout.value_columns else r"[#%/]"
-    number, counted = layout.first_row, start
-    for match in re.compile(rf"\n((?:{opening}).*)").finditer(text, max(start - 1, 0)):
-        # An odd quotation mark is the end of a note that began on an earlier line.
-        if not layout.is_row(match[1]) and (is_comment(match[1]) or match[1].count('"') % 2 == 0):
-            number += text.count("\n", counted, match.start(1))
-            counted = match.start(1)
-            yield number, match[1]
+def _is_no_row(line: str, layout: Layout) -> bool:
+    # An odd quotation mark is the end of a note that began on an earlier line.
+    return is_comment(line) or (line.count('"') % 2 == 0 and not layout.is_row(line))
 
 
 def _is_worth_a_note(line: str, layout: Layout) -> bool:
@@ -131,45 +111,68 @@ def _is_worth_a_note(line: str, layout: Layout) -> bool:
     return has_words and not is_comment(line) and cells not in (layout.names, layout.units)
 
 
-def _without(text: str, start: int, skipped: dict[int, str]) -> str:
-    """Skipped lines stay as empty ones, so that rows keep their line numbers."""
-    parts = []
-    for line in skipped.values():
-        found = text.index(f"\n{line}", max(start - 1, 0)) + 1
-        parts.append(text[start:found])
-        start = found + len(line)
-    return "".join([*parts, text[start:]])
+@contextmanager
+def _body(
+    lines: Lines, first: int, end: int, skipped: Sequence[int]
+) -> Iterator[tuple[Path | bytes, int]]:
+    """What to give pandas, and how many of its lines to skip."""
+    parts = lines.parts(first, end, skipped)
+    with ExitStack() as opened:
+        body: tuple[Path | bytes, int] | None = None
+        if len(lines.raw) > _WORTH_A_FILE_BYTES:
+            is_whole = lines.is_the_file and end == len(lines) and len(parts) == 1
+            # The file must not have grown, and pandas counts quoted and empty lines its own way.
+            is_plain = all(line and '"' not in line for line in lines.between(0, first))
+            with suppress(OSError):
+                if is_whole and is_plain and lines.path.stat().st_size == len(lines.raw):
+                    body = lines.path.absolute(), first
+                else:
+                    copy = Path(opened.enter_context(tempfile.TemporaryDirectory())) / "rows"
+                    with copy.open("wb") as file:
+                        file.writelines(parts)
+                    body = copy, 0
+        yield body or (b"".join(parts), 0)
 
 
-def _parse(body: str, layout: Layout, decimal: str, quoted: bool, path: Path) -> pd.DataFrame:
-    # The first row sets how many cells pandas expects, so it is an empty one of the full width.
-    width = layout.width + 1
-    separator = layout.separator
-    raw = body.encode()
-    for _ in range(20):
+def _parse(
+    body: tuple[Path | bytes, int], layout: Layout, decimal: str, quoted: bool, path: Path
+) -> pd.DataFrame:
+    (source, lines_before), separator, width = body, layout.separator, layout.width
+    while True:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-                filler = (separator.join(["nan"] * width) + "\n").encode()
+                # This is how pandas says that it dropped cells from rows that are too long.
+                warnings.simplefilter("error", pd.errors.ParserWarning)
                 return pd.read_csv(
-                    io.BytesIO(filler + raw),
+                    io.BytesIO(source) if isinstance(source, bytes) else source,
                     sep=r"\s+" if separator == " " else separator,
                     header=None,
+                    names=range(width),
+                    index_col=False,
+                    skiprows=lines_before,
                     decimal="." if decimal == separator else decimal,
                     skip_blank_lines=False,
-                    skipinitialspace=separator != "\t",
+                    skipinitialspace=layout.is_padded,
                     na_values=[*_NO_READING_IN_ANY_CASE],
                     quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
-                    low_memory=True,
-                ).iloc[1:]
+                    compression=None,
+                )
+        except pd.errors.ParserWarning:
+            width *= 2
         except pd.errors.ParserError as error:
-            if not (match := _WIDTH_ERROR.search(str(error))):
+            if match := _WIDTH_ERROR.search(str(error)):
+                width = max(int(match[1]), width + width // 2)
+            elif "EOF inside string" in str(error):
                 raise InputError(
                     f"{path}: a quotation mark is opened and never closed. Remove it."
                 ) from None
-            width = max(int(match[2]), width + width // 2)
-            require_size(path, body.count("\n"), width)
-    raise InputError(f"{path}: its rows differ too much in length to be one table.")
+            else:
+                raise InputError(f"{path}: its rows are not one table ({error}).") from None
+        except pd.errors.EmptyDataError:
+            return pd.DataFrame(columns=range(width))
+        size_bytes = len(source) if isinstance(source, bytes) else source.stat().st_size
+        require_size(path, size_bytes // (8 * layout.width), width)
 
 
 def _numbers_around_long_cells(cells: pd.DataFrame, layout: Layout, path: Path) -> pd.Index:
@@ -190,7 +193,7 @@ def _numbers_around_long_cells(cells: pd.DataFrame, layout: Layout, path: Path) 
 
 def _require_rows_to_fit(cells: pd.DataFrame, layout: Layout, path: Path) -> None:
     """A number too many means that the others may be out of place."""
-    has_notes = max(layout.value_columns) < layout.width - 1  # which may hold separators
+    has_notes = max(layout.value_columns, default=0) < layout.width - 1  # which may hold separators
     beyond = cells.iloc[:, layout.width :].dropna(how="all")
     for line, row in beyond.iterrows() if layout.names and not has_notes else ():
         if any(is_value(str(cell)) for cell in row):
@@ -200,14 +203,12 @@ def _require_rows_to_fit(cells: pd.DataFrame, layout: Layout, path: Path) -> Non
             )
 
 
-def _require_every_cell(cells: pd.DataFrame, text: str, layout: Layout, path: Path) -> None:
+def _require_every_cell(cells: pd.DataFrame, lines: Lines, layout: Layout) -> None:
     """Between spaces, nothing shows which cell a short row lacks."""
-    last = max(layout.value_columns)
-    doubtful = cells.index[cells[last].isna()]
-    lines = text.split("\n") if len(doubtful) else []
-    for number in doubtful:
+    last = max(layout.value_columns, default=0)
+    for number in cells.index[cells[last].isna()]:
         if (count := len(lines[number - 1].split())) <= last:
             raise InputError(
-                f"{path}, line {number}: {count} values where there should be {last + 1}. Write "
-                "nan for a missing one, or remove the line."
+                f"{lines.path}, line {number}: {count} values where there should be {last + 1}. "
+                "Write nan for a missing one, or remove the line."
             )

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from ..errors import InputError
@@ -13,7 +14,7 @@ from .names import is_unit
 from .options import SEPARATORS, ReadOptions
 
 SAMPLE_LINES = 2000
-_TYPICAL_ROWS = 40
+_TYPICAL_ROWS = 24
 _SUMMARY_WORD = re.compile(r"(?i)(mean|average|avg|total|sum|min|max|median|std\w*|count)\b.*")
 
 
@@ -27,6 +28,8 @@ class Layout:
     """Empty if there is no header."""
     units: list[str]
     value_columns: frozenset[int]
+    is_padded: bool = False
+    """Whether spaces follow the separator."""
 
     def is_row(self, line: str) -> bool:
         """False for a comment, a repeated header, a title or a line of totals."""
@@ -40,7 +43,8 @@ class Layout:
 
 def find_layout(lines: Sequence[str], path: Path, options: ReadOptions) -> Layout:
     """`lines` is the start of the file. Its last rows show what data looks like."""
-    candidates = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
+    with_digits = (x for x in reversed(lines) if re.search(r"\d", x) and not is_comment(x))
+    candidates = [*islice(with_digits, 2 * _TYPICAL_ROWS)][::-1]
     separator = options.separator_character or (
         "\t" if _is_one_column_of_decimals(lines) else _find_separator(candidates, options)
     )
@@ -71,12 +75,13 @@ def find_layout(lines: Sequence[str], path: Path, options: ReadOptions) -> Layou
             f"{path}: {lines[first]!r} may be one number or two. Give --decimal comma or "
             "--separator comma."
         )
-    return Layout(separator, first, max(width, len(names)), names, units, value_columns)
+    is_padded = separator != "\t" and any(f"{separator} " in line for line in candidates)
+    return Layout(separator, first, max(width, len(names)), names, units, value_columns, is_padded)
 
 
 def _typical_rows(candidates: Sequence[str], separator: str) -> list[list[str]]:
     """The last rows that are mostly numbers, or failing that, those that hold any."""
-    rows = [split(line, separator) for line in candidates[-3 * _TYPICAL_ROWS :]]
+    rows = [split(line, separator) for line in candidates]
     require_size(Path("The table"), 1, max(map(len, rows), default=0))
     rows = [row for row in rows if _is_mostly_values(row)] or rows
     counts = [sum(map(is_value, row)) for row in rows]
@@ -100,23 +105,23 @@ def _find_separator(candidates: Sequence[str], options: ReadOptions) -> str:
         parts = re.split(r"[\s,;|]+", cell[:500])
         return not is_value(cell) and len(parts) > 1 and all(map(is_value, filter(None, parts)))
 
-    recent = candidates[-3 * _TYPICAL_ROWS :]
     for separator in SEPARATORS.values():
-        if separator == options.decimal_mark or not any(separator in line for line in recent):
+        if separator == options.decimal_mark or not any(separator in line for line in candidates):
             continue
-        rows = _typical_rows(recent, separator)
+        rows = _typical_rows(candidates, separator)
         clean = [row for row in rows if len(row) > 1 and not any(map(holds_several, row))]
         # A title that happens to split must not outvote the rows beneath it.
         if 2 * len(clean) > len(rows) and any(
             separator in line and any(map(is_value, split(line, separator)))
-            for line in recent[-min(len(recent) // 2, _TYPICAL_ROWS // 2) or -1 :]
+            for line in candidates[-min(len(candidates) // 2, _TYPICAL_ROWS // 2) or -1 :]
         ):
             return separator
     return "\t"
 
 
 def _is_one_column_of_decimals(lines: Sequence[str]) -> bool:
-    heading, *rows = [line.strip() for line in lines if line.strip()] or [""]
+    rows = (line.strip() for line in lines if line.strip())
+    heading = next(rows, "")
     return not re.search(r"[,;\t]", heading) and all(re.fullmatch(r"-?\d+,\d+", r) for r in rows)
 
 

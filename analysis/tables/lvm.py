@@ -1,25 +1,23 @@
 """LabVIEW Measurement files: a file header, then segments that may each have their own."""
 
 import re
+import string
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from .cells import split
-from .delimited import first_lines, read_rows
+from .delimited import read_rows
 from .layout import Layout
+from .lines import Lines
 from .options import ReadOptions
 from .stamps import stamps_to_seconds
 from .table import Column, Table
 
-MARK = "LabVIEW Measurement"
-_SPECIAL_BLOCK = re.compile(
-    r"^\*\*\*Start_Special\*\*\*.*?^\*\*\*End_Special\*\*\*.*?$", re.S | re.M
-)
-_HEADER_LINE = re.compile(r"^(?!NaN|Inf)[A-Za-z*].*", re.M)
+MARK = b"LabVIEW Measurement"
+_OPENING_A_HEADER = (string.ascii_letters + "*").encode()
 
 
 @dataclass
@@ -39,23 +37,23 @@ class _Segment:
             return np.nan
 
 
-def read_lvm(text: str, path: Path, options: ReadOptions) -> Table:
-    separator = text[len(MARK) :][:1] if text[len(MARK) :][:1] in "\t,;" else "\t"
-    if named := re.search(r"^Separator(.)(?:Tab|Comma)", text[:2000], re.M):
-        separator = named[1]
-    text = _SPECIAL_BLOCK.sub(lambda block: "\n" * block[0].count("\n"), text)
-    head, *segments = _find_segments(text, separator)
+def read_lvm(lines: Lines, options: ReadOptions) -> Table:
+    path, opening = lines.path, "\n".join(lines.between(0, 20))
+    named = re.search(r"^Separator(.)(?:Tab|Comma)", opening, re.M)
+    separator = named[1] if named else "\t"
+    header_lines = _header_lines(lines)
+    head, *segments = _find_segments(lines, header_lines, separator)
     names = next((s.fields["X_Value"] for s in segments if "X_Value" in s.fields), None)
     if names is None:
         raise InputError(f"{path}: it ends before its first row of data.")
     if any(segment.fields.get("X_Value", names) != names for segment in segments):
         raise InputError(f"{path}: its segments hold different channels. Save each by itself.")
     names = ["X_Value", *names]
-    body = _HEADER_LINE.sub("", text)
+    first = next(n for n in header_lines if lines[n].startswith("X_Value"))
     values = frozenset(i for i, name in enumerate(names) if name != "Comment")
-    layout = Layout(separator, 0, len(names) + ("Comment" not in names), names, [], values)
+    layout = Layout(separator, first + 1, len(names) + ("Comment" not in names), names, [], values)
     options = replace(options, decimal=options.decimal or _decimal_mark(head, separator))
-    table = read_rows(body, first_lines(body, path), layout, path, options, quoted=False)
+    table = read_rows(lines, layout, header_lines, options, quoted=False)
     x_columns = [column for column in table.columns if column.heading == "X_Value"]
     channels = [c for c in table.columns if c.position in values and c not in x_columns]
     if not channels:
@@ -68,11 +66,25 @@ def read_lvm(text: str, path: Path, options: ReadOptions) -> Table:
     return on_one_time_line(replace(table, columns=channels), times_s)
 
 
-def _find_segments(text: str, separator: str) -> list[_Segment]:
-    segments, line, counted = [_Segment(1)], 1, 0
-    for match in _HEADER_LINE.finditer(text):
-        line, counted = line + text.count("\n", counted, match.start()), match.start()
-        name, *cells = split(match[0].replace('"', ""), separator) or [""]
+def _header_lines(lines: Lines) -> list[int]:
+    numbers: set[int] = set()
+    special_from = 0
+    for number in lines.opening_with(_OPENING_A_HEADER):
+        line = lines[number]
+        if line.startswith("***Start_Special"):
+            special_from = number
+        elif line.startswith("***End_Special"):
+            numbers.update(range(special_from, number))
+        if not line.startswith(("NaN", "Inf")):
+            numbers.add(number)
+    return sorted(numbers)
+
+
+def _find_segments(lines: Lines, header_lines: list[int], separator: str) -> list[_Segment]:
+    segments = [_Segment(1)]
+    for number in header_lines:
+        line = number + 1
+        name, *cells = split(lines[number].replace('"', ""), separator) or [""]
         if name == "Channels" or (name == "X_Value" and len(segments) == 1):
             segments.append(_Segment(line))
         segments[-1].fields[name] = cells
@@ -90,25 +102,28 @@ def _times_s(
     """For each channel. A segment whose X starts again is placed by its date and time."""
     lines = channels[0].cells.index
     which = np.maximum(np.searchsorted([segment.line for segment in segments], lines) - 1, 0)
-    row_in_segment = pd.Series(0, lines).groupby(which).cumcount()
+    row_in_segment = np.arange(len(which)) - np.searchsorted(which, which)
+
+    xs_s = {x.position: x.numbers(True) if x.cells.notna().any() else None for x in x_columns}
 
     def per_row(name: str, channel: Column) -> "np.ndarray":
         return np.array([s.number(name, channel.position - 1) for s in segments])[which]
 
     def x_of(channel: Column) -> "pd.Series[float]":
-        written = [x for x in x_columns if x.position < channel.position][-1].numbers(True)
-        if written.notna().any():
+        if (written := xs_s[max(at for at in xs_s if at < channel.position)]) is not None:
             return written
         # A slower channel is either packed at its own rate, or blank between its samples.
         filled = channel.cells.notna()
-        is_packed = not (filled & ~filled.groupby(which).shift(fill_value=True)).any()
+        is_packed = not (filled & ~filled.shift(fill_value=True) & (row_in_segment > 0)).any()
         pace = channel if is_packed and filled.any() else channels[0]
-        steps_s = row_in_segment.to_numpy() * per_row("Delta_X", pace)
+        steps_s = row_in_segment * per_row("Delta_X", pace)
         return pd.Series(np.nan_to_num(per_row("X0", pace)) + steps_s, lines)
 
     times_s = [x_of(channel) for channel in channels]
+    if len(segments) == 1:
+        return times_s
     first_x = times_s[0].groupby(which).transform("first")
-    if len(segments) > 1 and not first_x[row_in_segment == 0].diff().dropna().gt(0).all():
+    if not first_x[row_in_segment == 0].diff().dropna().gt(0).all():
         stamps = pd.Series([f"{s.text('Date', 0)} {s.text('Time', 0)}" for s in segments])
         starts_s = stamps_to_seconds(stamps, options, str(channels[0].source)).to_numpy()
         times_s = [each - first_x + starts_s[which] for each in times_s]
@@ -117,7 +132,7 @@ def _times_s(
 
 def on_one_time_line(table: Table, times_s: list["pd.Series[float]"]) -> Table:
     """Columns that have their own times are merged, with gaps where one has no sample."""
-    if all(each.equals(times_s[0]) for each in times_s):
+    if all(each is times_s[0] or each.equals(times_s[0]) for each in times_s):
         return replace(table, time_s=times_s[0])
     by_time = []
     for column, time_s in zip(table.columns, times_s, strict=True):

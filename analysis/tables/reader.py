@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.text import decode, read_bytes
+from ..files.text import as_utf8, read_bytes
 from .delimited import read_delimited
 from .limits import MOST_BYTES
+from .lines import Lines
 from .lvm import MARK as LVM_MARK
 from .lvm import read_lvm
 from .names import key, split_unit
@@ -43,9 +44,9 @@ def read_table(path: Path, options: ReadOptions | None = None) -> Table:
     elif raw.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: this is an old or a locked Excel file. Save it as xlsx or CSV.")
     else:
-        text = decode(raw, path, options.encoding)
+        text = as_utf8(raw, path, options.encoding)
         read = read_lvm if text.startswith(LVM_MARK) else read_delimited
-        table = read(text, path, options)
+        table = read(Lines(text, path, text is raw), options)
     for note in table.notes:
         log.warning("%s: %s", path, note)
     return table.renamed(options.names) if options.names else table

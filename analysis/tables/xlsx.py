@@ -17,6 +17,7 @@ from ..files.schema import suggest
 from .delimited import read_delimited
 from .layout import SAMPLE_LINES
 from .limits import MOST_WORKBOOK_BYTES, require_size
+from .lines import Lines
 from .options import ReadOptions
 from .table import Table
 
@@ -44,7 +45,7 @@ def read_xlsx(path: Path, options: ReadOptions) -> Table:
         ) from None
     # A sheet may hold a CSV file's lines whole in its first column.
     separator = options.separator or ("tab" if "\t" in text else None)
-    return read_delimited(text, path, replace(options, separator=separator))
+    return read_delimited(Lines(text.encode(), path, False), replace(options, separator=separator))
 
 
 def _choose_sheet(book: Any, path: Path, options: ReadOptions) -> Any:
