@@ -1,6 +1,9 @@
 import os
 import signal
 
+# Before NumPy loads. Its idle threads spin, and slow down the other tests' processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 

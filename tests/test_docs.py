@@ -37,7 +37,10 @@ def keys_of(annotation):
 @pytest.mark.parametrize(
     ("pages", "names"),
     [
-        (["rig-file.md", "simulator.md"], [*keys_of(Rig), *SUPPLY_DRIVERS, *get_args(FaultKind)]),
+        (
+            ["rig-file.md", "simulator.md", "uncertainty.md"],
+            [*keys_of(Rig), *SUPPLY_DRIVERS, *get_args(FaultKind)],
+        ),
         (["plans.md"], [key for each in BUILT_IN.values() for key in keys_of(each.Settings)]),
     ],
 )

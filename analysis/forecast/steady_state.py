@@ -86,14 +86,13 @@ def forecast_or_refuse(
         with np.errstate(all="ignore"):
             curve = prepare(elapsed_s, readings_degC)
             shapes = _first_fits(curve)
-            if room_degC is not None and not np.isfinite(np.asarray(room_degC, float)).any():
-                room_degC = None
-            if room_degC is not None:
-                lag_s = np.exp(shapes[0].parameters[LOG_MAIN]) * curve.length_s
-                felt_K = _room_as_felt_K(*valid_series(time_s, room_degC), lag_s, elapsed_s)
-                curve = prepare(elapsed_s, readings_degC - felt_K)
-                shapes = _first_fits(curve)
-            return _forecast(curve, shapes, 1.0 if room_degC is None else UNMEASURED_ROOM_SHARE)
+            if room_degC is None or not np.isfinite(np.asarray(room_degC, float)).any():
+                return _forecast(curve, shapes, None)
+            lag_s = np.exp(shapes[0].parameters[LOG_MAIN]) * curve.length_s
+            room_s, room_readings_degC = valid_series(time_s, room_degC)
+            felt_K = _room_as_felt_K(room_s, room_readings_degC, lag_s, elapsed_s)
+            curve = prepare(elapsed_s, readings_degC - felt_K)
+            return _forecast(curve, _first_fits(curve), float(np.std(felt_K)))
     except np.linalg.LinAlgError:
         raise NoForecast("the curve is not that of a step") from None
 
@@ -154,7 +153,8 @@ def _first_fits(curve: Curve) -> list[_Shape]:
     ]
 
 
-def _forecast(curve: Curve, shapes: list[_Shape], room_share: float) -> Forecast:
+def _forecast(curve: Curve, shapes: list[_Shape], room_wander_K: float | None) -> Forecast:
+    """A measured room has been taken out of the curve, but will go on wandering."""
     residuals = shapes[0].residuals
     misfit = np.maximum(np.abs(residuals) - 2 * curve.sigma, 0)
     if np.sqrt(np.mean(misfit**2)) > WORST_MISFIT or misfit[-1] > 2 * WORST_MISFIT:
@@ -163,6 +163,7 @@ def _forecast(curve: Curve, shapes: list[_Shape], room_share: float) -> Forecast
     roughness = np.sqrt(np.mean(np.diff(residuals / curve.sigma, 2) ** 2) / 6)
     curve = replace(curve, sigma=curve.sigma * max(roughness, 1.0))
     tau = float(np.exp(shapes[0].parameters[LOG_MAIN]))
+    room_share = 1.0 if room_wander_K is None else UNMEASURED_ROOM_SHARE
     drifts = {room_share * size_K / abs(curve.change_K): p for size_K, p in ROOM_DRIFTS_K.items()}
     since = curve.time / tau
     families = [
@@ -181,7 +182,8 @@ def _forecast(curve: Curve, shapes: list[_Shape], room_share: float) -> Forecast
     )
     rest = abs(middle - 1)
     shares = ERROR_OF_REST + np.array([NEAR_ERROR_OF_REST * min(rest, 0.4), 0])
-    model_error = 1.96 * np.hypot(shares * rest, ERROR_OF_CHANGE)
+    floor = np.hypot(ERROR_OF_CHANGE, (room_wander_K or 0.0) / curve.change_K)
+    model_error = 1.96 * np.hypot(shares * rest, floor)
     below, above = np.hypot([middle - low, high - middle], model_error)
     if main_tau > 1 / FEWEST_TIME_CONSTANTS or (below + above) / 2 > WIDEST_HALF_WIDTH * middle:
         raise NoForecast("too little of the curve has passed")

@@ -21,6 +21,12 @@ _ZONE = r"(?:\s?(?:Z|UTC|[-+]\d\d(?::?\d\d)?))?"
 _STAMP = re.compile(
     rf"\[?(?:{DATE}(?:,?[T_ ]+{CLOCK}{_ZONE})?|{CLOCK}{_ZONE}|\d{{8}}T\d{{6}}(?:\.\d+)?{_ZONE})\]?"
 )
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# As in "9 Feb 2024 18:00" and "Fri Feb  9 18:00:05 2024".
+WORDED_STAMP = re.compile(
+    rf"(?i)(?=.*\d{{4}})(?:[a-z]{{3,9}},? )?(?:\d\d? )?(?:{'|'.join(MONTHS)})[a-z]*\.?,? +\d"
+    r"[\d ,:.]*(?:[ap]m)?"
+)
 _DOTTED_DATE = re.compile(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}")
 _LONGEST_VALUE = 64
 
@@ -33,7 +39,7 @@ def kind_of(cell: str) -> Kind:
         return "empty"
     if QUANTITY.fullmatch(cell.rstrip(";")) and not _DOTTED_DATE.fullmatch(cell):
         return "number"
-    return "stamp" if _STAMP.fullmatch(cell) else "text"
+    return "stamp" if _STAMP.fullmatch(cell) or WORDED_STAMP.fullmatch(cell) else "text"
 
 
 def is_value(cell: str) -> bool:

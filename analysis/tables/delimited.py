@@ -62,6 +62,8 @@ def read_rows(
     if len(cells) < end - first:
         numbers = _numbers_around_long_cells(cells, layout, path)
     cells.index = numbers
+    if cells[0].dtype.kind not in "fi":
+        cells[0] = cells[0].mask(cells[0].astype(str).str.isspace())
     if cells[min(layout.value_columns, default=0)].hasnans:
         cells = cells.dropna(how="all")
     if cells.empty:

@@ -51,7 +51,7 @@ def find_layout(lines: Sequence[str], path: Path, options: ReadOptions) -> Layou
     typical = _typical_rows(candidates, separator)
     if not typical:
         raise InputError(
-            f"{path}: there are no rows of numbers in its first {SAMPLE_LINES} lines. If there "
+            f"{path}: there are no rows of numbers in its first {len(lines)} line(s). If there "
             "should be, give --separator."
         )
     value_columns = frozenset(
@@ -63,8 +63,12 @@ def find_layout(lines: Sequence[str], path: Path, options: ReadOptions) -> Layou
     width = max(value_columns, default=0) + 1
     first = _find_first_row(lines, separator, value_columns, typical)
     first_cells = split(lines[first], separator)
-    names, units = _find_header(lines[:first], separator, width, typical, path, options)
-    if not names and _is_header(first_cells, value_columns, len(candidates)):
+    is_header = _is_header(first_cells, value_columns, len(candidates))
+    names: list[str] = []
+    units: list[str] = []
+    if not (is_header and re.match(r"[^\W\d]", first_cells[0]) and _has_only_whole(first_cells)):
+        names, units = _find_header(lines[:first], separator, width, typical, path, options)
+    if not names and is_header:
         names, first = first_cells, first + 1
     if (
         not (names or options.separator or options.decimal)
@@ -153,7 +157,7 @@ def _find_first_row(
     if first is None:
         first = next(n for n, line in enumerate(lines) if split(line, separator) == typical[0])
     # Rows with bad or missing cells directly beneath a header are still rows.
-    while first > 1 and _is_damaged_row(split(lines[first - 1], separator), lines[first - 1]):
+    while first > 1 and _is_damaged_row(lines[first - 1], separator, value_columns):
         if not any(
             len(split(line, separator)) > 1 for line in lines[max(first - 4, 0) : first - 1]
         ):
@@ -162,10 +166,16 @@ def _find_first_row(
     return first
 
 
-def _is_damaged_row(cells: list[str], line: str) -> bool:
-    values = sum(map(is_value, cells))
-    in_order = _counts_up([cell for cell in cells if is_value(cell)])
-    return len(cells) > 1 and 2 * values >= len(cells) and not is_comment(line) and not in_order
+def _is_damaged_row(line: str, separator: str, value_columns: frozenset[int]) -> bool:
+    cells = split(line, separator)
+    values = [cells[i] for i in sorted(value_columns) if i < len(cells) and is_value(cells[i])]
+    is_row = len(cells) > 1 and 2 * len(values) >= len(value_columns) and not is_comment(line)
+    # A header may name its channels by number, but not its first column too.
+    return is_row and (is_value(cells[0]) or cells[0][:1] == "#" or not _has_only_whole(cells))
+
+
+def _has_only_whole(cells: Sequence[str]) -> bool:
+    return "".join(filter(is_value, cells)).isdigit()
 
 
 def _counts_up(cells: Sequence[str]) -> bool:

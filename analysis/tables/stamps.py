@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .cells import MONTHS, WORDED_STAMP
 from .options import SECONDS_IN, ReadOptions
 
 DAY_S = 86400.0
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PARTS = re.compile(
     r"^\[?(?:(?P<a>\d{1,4})[-/.](?P<b>\d{1,2}|[a-z]{3})[-/.](?P<c>\d{1,4}),?[t_ ]*)?"
     r"(?:(?P<hour>\d+):(?P<minute>\d{1,2})(?::(?P<second>\d{1,2}))?"
@@ -26,6 +26,8 @@ def stamps_to_seconds(
     if re.match(r"\d{4}-?\d\d-?\d\d", str(stamps.dropna().iloc[0])):
         with suppress(ValueError):
             return since_first_s(pd.to_datetime(stamps, format="ISO8601", utc=True))
+    if WORDED_STAMP.fullmatch(str(stamps.dropna().iloc[-1]).strip()):
+        return since_first_s(pd.to_datetime(stamps, format="mixed", errors="coerce", utc=True))
     parts = stamps.astype(str).str.strip().str.lower().str.extract(_PARTS)
     clock_s = _clock_s(parts, options, where)
     if parts.a.isna().all():
@@ -62,7 +64,7 @@ def _clock_s(parts: pd.DataFrame, options: ReadOptions, where: str) -> "pd.Serie
 def _with_dates(
     parts: pd.DataFrame, clock_s: "pd.Series[float]", options: ReadOptions, where: str
 ) -> "pd.Series[float]":
-    named = parts.b.map({name: number for number, name in enumerate(_MONTHS, start=1)})
+    named = parts.b.map({name: number for number, name in enumerate(MONTHS, start=1)})
     a, c = parts.a.astype(float), parts.c.astype(float)
     b = pd.to_numeric(parts.b, errors="coerce").fillna(named)
     orders = {"dmy": (c, b, a), "mdy": (c, a, b)}

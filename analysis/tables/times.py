@@ -101,19 +101,24 @@ def _from_numbers(column: Column, options: ReadOptions) -> "pd.Series[float]":
     if unit is None and column.unit:
         raise InputError(f"{where}: {column.unit} is no unit of time. Give --time-unit.")
     if unit is None:
-        unit = _guess_unit(values.dropna(), key(column.heading) == "x_value", where)
+        unit = _guess_unit(values.dropna(), key(column.heading), where)
     return from_zero(values * SECONDS_IN[unit])
 
 
-def _guess_unit(values: "pd.Series[float]", is_labview: bool, where: str) -> str:
+def _guess_unit(values: "pd.Series[float]", heading: str, where: str) -> str:
     start, step = values.min(), values.diff().abs().median()
     unit = "s"
     if _EPOCH_MS[0] < start < _EPOCH_MS[1]:
         unit = "ms"
-    elif _SPREADSHEET_DAYS[0] < start < _SPREADSHEET_DAYS[1] and step < 0.005:
-        unit = "d"
-    elif is_labview:
+    elif heading == "x_value":
         return unit
+    elif _SPREADSHEET_DAYS[0] < start < _SPREADSHEET_DAYS[1] and (step < 0.5 or "date" in heading):
+        if step > 0.005 and "date" not in heading:
+            raise InputError(
+                f"{where}: {start:g} may be seconds or a spreadsheet's date. Give --time-unit s "
+                "or --time-unit d."
+            )
+        unit = "d"
     elif step >= 100 and (step % 60 or not step % 1000) and not 1e9 < start < _EPOCH_MS[0]:
         raise InputError(
             f"{where}: it has no unit, and steps of {step:g} may be seconds or milliseconds. "

@@ -93,8 +93,8 @@ def test_a_measured_room_is_taken_out():
     readings = 21 + 15 * rise(TIME_S) + felt(room_K) + noise(7200)
     forecast = forecast_steady_state(TIME_S, readings, 21 + room_K + noise(7200, seed=2))
     assert forecast.value == pytest.approx(36 + felt(room_K)[-1], abs=0.25)
-    blind = forecast_steady_state(TIME_S, readings)
-    assert blind is None or blind.half_width_K > 1.5 * forecast.half_width_K
+    warming = forecast_steady_state(TIME_S, readings + felt(TIME_S / 3600), room_K + TIME_S / 3600)
+    assert warming.value - forecast.value == pytest.approx(felt(TIME_S / 3600)[-1], abs=0.3)
 
 
 def test_series_that_do_not_match_are_an_error():

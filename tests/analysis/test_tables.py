@@ -48,6 +48,9 @@ LOGS = {
     "American": "Time,A\n2/9/2024 11:59:59 PM,20.5\n2/10/2024 12:00:00 AM,21.5\n"
     "2/10/2024 12:00:02 AM,22.5\n",
     "time of day past midnight": "Time,A\n23:59:59.5,20.5\n00:00:00.5,21.5\n00:00:02.5,22.5\n",
+    "month names": "when,A\nFri Feb  9 23:59:59 2024,20.5\nSat Feb 10 00:00:00 2024,21.5\n"
+    "Sat Feb 10 00:00:02 2024,22.5\n",
+    "a line of spaces": "time_s,A\n0,20.5\n  \n1,21.5\n3,22.5\n",
     "newest first": "time_s,A\n3,22.5\n1,21.5\n0,20.5\n",
     "a repeated header": "time_s,A\n0,20.5\ntime_s,A\n1,21.5\n# door opened\n3,22.5\nEnd of log\n",
     "a long note": 'time_s,A,note\n0,20.5,"two\nlines"\n1,21.5,"a, b"\n3,22.5,\n',
@@ -120,6 +123,7 @@ def test_doubtful_tables_are_refused_with_the_cause(tmp_path, content, message):
         ("21.4\t22\n21.5\t22\n21.6\t23\n", "--interval", {"interval_s": 2}, [4, 21.6, 23]),
         ("time,A\n0,1\n1000,2\n", "--time-unit", {"time_unit": "ms"}, [1, 2]),
         ("time,A\n10:00,1\n10:30,2\n", "--time-unit", {"time_unit": "min"}, [1800, 2]),
+        ("time,A\n45000,1\n45000.25,2\n", "--time-unit", {"time_unit": "d"}, [21600, 2]),
         ("n,A\n5,1\n7,2\n", "--time-column", {"time_column": "n"}, [2, 2]),
         ("date,A\n1/2/2024,1\n2/2/2024,2\n", "--date-order", {"date_order": "dmy"}, [86400, 2]),
         ("time_s\tA\n0\t999\n1\t1,000\n", "--decimal", {"decimal": "point"}, [1, 1000]),
@@ -132,6 +136,13 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
     with pytest.raises(InputError, match=option):
         channels(tmp_path, content)
     assert channels(tmp_path, content, **settled).iloc[-1].tolist() == last_row
+
+
+def test_a_damaged_first_row_is_no_header_and_numbered_channels_are(tmp_path):
+    rows = "".join(f"10:00:0{i},{i}.5\n" for i in range(1, 5))
+    assert channels(tmp_path, f"Time,A\n10:00:00,#DIV/0!\n{rows}").A.count() == 4
+    rows = "".join(f"{i},20.5,21.5\n" for i in range(5))
+    assert list(channels(tmp_path, f"Rig 2, May\nTime,101,105\n{rows}")) == ["time_s", "101", "105"]
 
 
 def test_the_labs_old_logs(tmp_path):

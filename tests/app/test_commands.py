@@ -115,7 +115,9 @@ def test_balance_of_the_published_table():
         "warnings": [],
     }
     assert {key: found["rows"][-1][key] for key in expected} == expected
-    assert found["rows"][-1]["uncertainty"]["q_air_W"]["largest"] == "insulation conductivity"
+    assert (
+        found["rows"][-1]["uncertainty"]["q_insulation_W"]["largest"] == "insulation conductivity"
+    )
     assert [finding["check"] for finding in found["audit"]] == ["conductance_jump"] * 2
 
 
