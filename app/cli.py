@@ -26,6 +26,8 @@ Out = Annotated[Path, Option(metavar="DIR", help="A new folder for the runs and 
 Folder = Annotated[Path, Argument(metavar="DIR")]
 RigOption = Annotated[Path | None, Option("--rig", metavar="RIG", help="The rig file.")]
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated rig, as fast as it runs.")]
+PacedSimulate = Annotated[bool, Option("--simulate", help="Use the simulated rig.")]
+Speed = Annotated[float, Option(help="With --simulate: simulated seconds in each real second.")]
 File = Annotated[Path, Argument(metavar="FILE")]
 Channels = Annotated[list[str] | None, Option(metavar="NAME", help="Only this; may be repeated.")]
 Reading = dict[str, str | None]
@@ -138,6 +140,21 @@ def simulate(
     from . import simulating
 
     simulating.simulate(folder, speed, watchdog, as_json=False)
+
+
+@app.command()
+def gui(
+    rig: RigOption = None,
+    simulate: PacedSimulate = False,
+    speed: Speed = 600.0,
+    out: Annotated[Path, Option(metavar="DIR", help="Where each plan gets its folder.")] = Path(
+        "runs"
+    ),
+) -> None:
+    """Open the window."""
+    from .gui import launch
+
+    launch.gui(rig, simulate, speed, out, as_json=False)
 
 
 @app.command()

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cache, wraps
 from typing import Any
 
-from ..analysis.errors import InputError
 from ..analysis.files.atomic import to_json
 from ..procedures import errors
 
@@ -76,21 +75,11 @@ def command(work: Callable[..., Result]) -> Callable[..., None]:
 
 
 def _failure(error: BaseException) -> Result:
-    status, exit_code, heading = "failed", 1, "Failed: "
-    if isinstance(error, InputError):
-        status, exit_code, heading, message = "bad_input", 2, "", str(error)
-    elif isinstance(error, KeyboardInterrupt):
-        status, exit_code, heading, message = "stopped", 4, "", "Stopped on request."
-    else:
-        message = errors.describe_error(error)
-        endings = {
-            errors.SafetyTrip: ("tripped", 3, "Safety trip. "),
-            errors.Stopped: ("stopped", 4, ""),
-            errors.RigBusy: ("busy", 5, ""),
-            errors.OperatorNeeded: ("waiting", 6, ""),
-        }
-        status, exit_code, heading = endings.get(type(error), (status, exit_code, heading))
-        if not isinstance(error, errors.EXPECTED_ERRORS):
-            tell("".join(traceback.format_exception(error)))
-    tell(heading + message)
+    status, exit_code = errors.ending_of(error)
+    message = errors.describe_error(error)
+    if isinstance(error, KeyboardInterrupt):
+        message = "Stopped on request."
+    elif not isinstance(error, errors.EXPECTED_ERRORS):
+        tell("".join(traceback.format_exception(error)))
+    tell({"failed": "Failed: ", "tripped": "Safety trip. "}.get(status, "") + message)
     return Result({"status": status, "exit_code": exit_code, "reason": message}, "", exit_code)

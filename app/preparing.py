@@ -5,8 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..analysis.errors import InputError
-from ..procedures.check import CheckResult, check_rig
-from ..procedures.config.fields import format_roughly
+from ..procedures.check import CheckResult, check_rig, describe_estimate
 from ..procedures.config.rig_file import write_starter_files
 from .output import Result, command, tell
 from .running import choose_rig
@@ -45,12 +44,7 @@ def _describe(result: CheckResult) -> list[str]:
             *(f"  {name:<17} {text}" for name, text in result.protections.items()),
         ]
     lines.append(f"Calibration: {result.calibration or 'none'}.")
-    if estimate := result.estimate:
-        line = f"Plan: {estimate.runs} run(s), about {format_roughly(estimate.total_s)}"
-        if estimate.cooling_s:
-            line += f", of which {format_roughly(estimate.cooling_s)} is a guess for cooling"
-        if estimate.setup_changes:
-            line += f", and {estimate.setup_changes} change(s) of set-up by hand"
-        lines.append(f"{line}.")
+    if result.estimate:
+        lines.append(f"Plan: {describe_estimate(result.estimate)}")
     lines.append("Not ready." if result.problems else "Ready. The heater is off.")
     return lines

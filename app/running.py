@@ -19,7 +19,12 @@ from ..procedures import (
     run_plan,
 )
 from ..procedures.campaign import require_unused
-from ..procedures.config.rig_file import simulated_rig_text, template_text, write_new_files
+from ..procedures.config.rig_file import (
+    simulated_rig_text,
+    template_text,
+    write_new_files,
+    write_paced_simulated_rig,
+)
 from ..procedures.safety.off import switch_rig_off
 from .output import Result, command, tell
 from .progress import ProgressDisplay
@@ -31,6 +36,11 @@ def choose_rig(rig: Path | None, simulate: bool) -> Path | str:
     if simulate == (rig is not None):
         raise InputError("Give either --rig RIG or --simulate.")
     return rig or SIMULATED
+
+
+def choose_paced_rig(rig: Path | None, simulate: bool, speed: float, folder: Path) -> Path:
+    chosen = choose_rig(rig, simulate)
+    return write_paced_simulated_rig(folder, speed) if chosen == SIMULATED else Path(chosen)
 
 
 @command

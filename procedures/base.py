@@ -49,6 +49,10 @@ class RigProcedure(Procedure):
     Settings: ClassVar[type[StepSettings]]
     EXTRA_COLUMNS: ClassVar[tuple[str, ...]] = ()
     APPLIES_CALIBRATION: ClassVar[bool] = True
+    KINDS: ClassVar[tuple[str, ...]] = ("plates",)
+    """The kinds of rig that it suits."""
+    GROUPS: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """Headings in the window, and the keys under each. Other keys come first."""
 
     rig = PathParameter("Rig file", default="", description=f'Its path, or "{SIMULATED}"')
     # In the header, so that a data file loads, and is marked, where its rig file is not.

@@ -100,6 +100,7 @@ class CalibrationSweep(RigProcedure):
     Settings = SweepSettings
     EXTRA_COLUMNS = (columns.BATH_SETPOINT, columns.REFERENCE)
     APPLIES_CALIBRATION = False
+    GROUPS = {"At each point": ("stable_within_K", "stable_for", "average_for", "time_limit")}
 
     points_degC = NumberListParameter("Points", units="degC", default=_default("points_degC"))
     degree = ListParameter("Degree of the fit", choices=[1, 2, 3], default=_default("degree"))

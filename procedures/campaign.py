@@ -20,12 +20,15 @@ from ..analysis.runs.records import (
     RunFiles,
     RunRecord,
     lock_of,
+    read_campaign_record,
     read_run_record,
     write_record,
 )
 from ..analysis.runs.run import find_records, load_run
 from .config.rig_file import make_folder
 from .errors import RigBusy
+from .plan import Plan, PlannedRun
+from .session import KnownState
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +45,34 @@ def require_unused(folder: Path) -> None:
     for path in (folder / REPORT_NAME, folder / SUMMARY_NAME, *find_records(folder)):
         if path.exists():
             raise InputError(f"{path} exists, and nothing is overwritten. Give a new folder.")
+
+
+def state_left_in(folder: Path) -> KnownState | None:
+    """None if the plan never got as far as the rig."""
+    with suppress(InputError):
+        record = read_campaign_record(folder / CAMPAIGN_NAME)
+        if record.setup is not None:
+            return KnownState(setup=record.setup, cold_reference_degC=record.cold_reference_degC)
+    return None
+
+
+def runs_left_in(folder: Path, plan: Plan) -> list[PlannedRun]:
+    attempts = ((run, last_attempt(folder, run.name)) for run in plan.runs)
+    return [run for run, found in attempts if not (found and found[1].status == "finished")]
+
+
+def last_attempt(folder: Path, name: str) -> tuple[RunFiles, RunRecord] | None:
+    for attempt in reversed([*itertools.takewhile(Path.exists, _attempt_folders(folder, name))]):
+        files = RunFiles(attempt / DATA_NAME)
+        with suppress(InputError):  # killed before it had a record
+            return files, read_run_record(files.record)
+    return None
+
+
+def _attempt_folders(folder: Path, name: str) -> Iterator[Path]:
+    yield folder / name
+    for attempt in itertools.count(2):
+        yield folder / f"{name}_attempt{attempt}"
 
 
 class Campaign:
@@ -65,15 +96,10 @@ class Campaign:
         write_record(self.folder / CAMPAIGN_NAME, self.record)
 
     def last_attempt(self, name: str) -> tuple[RunFiles, RunRecord] | None:
-        attempts = list(itertools.takewhile(Path.exists, self._attempt_folders(name)))
-        for folder in reversed(attempts):
-            files = RunFiles(folder / DATA_NAME)
-            with suppress(InputError):  # killed before it had a record
-                return files, read_run_record(files.record)
-        return None
+        return last_attempt(self.folder, name)
 
     def new_attempt(self, name: str) -> RunFiles:
-        folder = next(folder for folder in self._attempt_folders(name) if not folder.exists())
+        folder = next(each for each in _attempt_folders(self.folder, name) if not each.exists())
         folder.mkdir()
         return RunFiles(folder / DATA_NAME)
 
@@ -93,11 +119,6 @@ class Campaign:
             with self._harmless_failure():
                 write_overview(self.folder, self._runs, self._problems)
             self._overview_s = time.monotonic()
-
-    def _attempt_folders(self, name: str) -> Iterator[Path]:
-        yield self.folder / name
-        for attempt in itertools.count(2):
-            yield self.folder / f"{name}_attempt{attempt}"
 
     @contextmanager
     def _harmless_failure(self) -> Iterator[None]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..analysis.calibration import Calibration
 from ..instruments.errors import InstrumentError
 from .bench import Bench
-from .config.fields import format_duration
+from .config.fields import format_duration, format_roughly
 from .config.rig import Rig
 from .config.rig_file import load_rig
 from .corrections import Corrections, calibration_in_force, calibration_warnings
@@ -41,6 +41,17 @@ class CheckResult:
     protections: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+def describe_estimate(estimate: Estimate) -> str:
+    line = (
+        f"{estimate.runs} run{'s' * (estimate.runs > 1)}, about {format_roughly(estimate.total_s)}"
+    )
+    if estimate.cooling_s:
+        line += f", of which {format_roughly(estimate.cooling_s)} is a guess for cooling"
+    if estimate.setup_changes:
+        line += f", and {estimate.setup_changes} change{'s' * (estimate.setup_changes > 1)} by hand"
+    return f"{line}."
 
 
 def check_rig(

@@ -51,6 +51,19 @@ def status_after(error: BaseException | None) -> Status:
     )
 
 
+def ending_of(error: BaseException) -> tuple[str, int]:
+    """The status and the exit code of a command that ends so."""
+    endings: dict[type[BaseException], tuple[str, int]] = {
+        InputError: ("bad_input", 2),
+        SafetyTrip: ("tripped", 3),
+        Stopped: ("stopped", 4),
+        KeyboardInterrupt: ("stopped", 4),
+        RigBusy: ("busy", 5),
+        OperatorNeeded: ("waiting", 6),
+    }
+    return next((each for kind, each in endings.items() if isinstance(error, kind)), ("failed", 1))
+
+
 def describe_error(error: BaseException) -> str:
     text = str(error) if isinstance(error, EXPECTED_ERRORS) else f"{type(error).__name__}: {error}"
     return "\n".join([text, *getattr(error, "__notes__", [])])

@@ -99,6 +99,12 @@ def parse_plan(text: str, path: Path, rig: Rig) -> Plan:
     return Plan(path, text, runs, hooks)
 
 
+def available_procedures(rig: Rig) -> dict[str, type[RigProcedure]]:
+    names = [*BUILT_IN, *(point.name for point in entry_points(group=ENTRY_POINT_GROUP))]
+    found = {name: _find_procedure(name, name) for name in names}
+    return {name: procedure for name, procedure in found.items() if rig.kind in procedure.KINDS}
+
+
 def _find_procedure(name: object, where: str) -> type[RigProcedure]:
     if isinstance(name, str) and name in BUILT_IN:
         return BUILT_IN[name]

@@ -140,7 +140,17 @@ class SeparationRunSettings(_HeatingSettings):
 _default = _HeatingSettings.default
 
 
+def _if_until(rule: str) -> dict[str, str]:
+    return {"group_by": "until", "group_condition": rule}
+
+
 class _Heating(RigProcedure):
+    GROUPS = {
+        "Heating": ("power_W", "staircase", "duration"),
+        "Stop rule": ("until", "forecast_within_K", "steady_drift_K_h", "steady_window"),
+        "Before each heating": ("baseline", "cool_within_K", "cooling_limit"),
+    }
+
     power_W = NumberListParameter("Powers", units="W", default=_default("power_W"))
     duration = Parameter("Duration of each power", default=_default("duration"))
     baseline = Parameter("Baseline", default=_default("baseline"))
@@ -149,12 +159,14 @@ class _Heating(RigProcedure):
         "Heat until", choices=["duration", "steady", "forecast"], default=_default("until")
     )
     forecast_within_K = FloatParameter(
-        "Forecast within", units="K", default=_default("forecast_within_K")
+        "Forecast within", units="K", default=_default("forecast_within_K"), **_if_until("forecast")
     )
     steady_drift_K_h = FloatParameter(
-        "Steady drift", units="K/h", default=_default("steady_drift_K_h")
+        "Steady drift", units="K/h", default=_default("steady_drift_K_h"), **_if_until("steady")
     )
-    steady_window = Parameter("Steady window", default=_default("steady_window"))
+    steady_window = Parameter(
+        "Steady window", default=_default("steady_window"), **_if_until("steady")
+    )
     cool_within_K = FloatParameter("Cool to within", units="K", default=_default("cool_within_K"))
     cooling_limit = Parameter("Cooling limit", default=_default("cooling_limit"))
 

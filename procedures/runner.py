@@ -13,7 +13,7 @@ from ..analysis.calibration import load_calibration
 from ..analysis.errors import InputError
 from ..analysis.pipeline import REPORT_NAME
 from ..analysis.runs.records import CAMPAIGN_NAME, CampaignRecord, RunFiles, read_campaign_record
-from .campaign import Campaign, require_unused
+from .campaign import Campaign, require_unused, runs_left_in
 from .config.rig_file import RigFile, load_rig
 from .corrections import calibration_in_force
 from .disk import require_free_space
@@ -24,7 +24,7 @@ from .outlook import Outlook
 from .plan import Plan, PlannedRun, load_plan, parse_plan
 from .safety.signals import stop_on_signals
 from .sample import Sample
-from .session import Session
+from .session import KnownState, Session
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +42,29 @@ class Progress:
     time_left_s: float | None = None
     """Of this run. None while the rig cools."""
     outlook: Outlook | None = None
+    setpoint_W: float = 0.0
+    """Now, which may be later than the sample."""
 
 
 OnProgress = Callable[[Progress | None], None]
 """Called in the caller's thread. None: nothing is being logged, as before a question."""
+
+
+@dataclass(frozen=True)
+class Controls:
+    """How whoever started a plan follows it and steers it."""
+
+    operator: Operator | None = None
+    on_progress: OnProgress | None = None
+    stop: threading.Event | None = None
+    confirm: str | None = None
+    """Answers the first question."""
+    known: KnownState | None = None
+    """How another plan left the rig. Otherwise a new plan declares its first set-up."""
+    most_runs: int | None = None
+    """After so many, the plan is left waiting."""
+    when_connected: Callable[[], None] = lambda: None
+    """Called before anything is written or heated. It may block, or raise Stopped."""
 
 
 def run_plan(
@@ -62,19 +81,7 @@ def run_plan(
     Any other ending is raised, with the heater off: InputError, InstrumentError, SafetyTrip,
     Stopped, RigBusy, OperatorNeeded or RunFailed.
     """
-    rig_file = load_rig(rig)
-    with _notifying(rig_file, Path(out)) as notifier:
-        loaded = load_plan(Path(plan), rig_file.rig)
-        require_unused(Path(out))
-        record = CampaignRecord(
-            simulated=rig_file.rig.simulator is not None,
-            planned_runs=len(loaded.runs),
-            plan_file=loaded.path.resolve().as_posix(),
-            plan_text=loaded.text,
-            rig=rig_file.source,
-        )
-        runner = _Runner(loaded, rig_file, Campaign(Path(out), record), notifier, on_progress, stop)
-        return runner.run(operator, None)
+    return begin_plan(Path(plan), None, Path(out), rig, Controls(operator, on_progress, stop))
 
 
 def resume_plan(
@@ -87,24 +94,50 @@ def resume_plan(
     stop: threading.Event | None = None,
 ) -> Path:
     """Go on with the plan as it was when it started. `confirm` answers the waiting question."""
-    path = Path(out) / CAMPAIGN_NAME
-    if not path.exists():
-        raise InputError(f"{out}: there is no {CAMPAIGN_NAME}. Give the --out folder of a plan.")
-    record = read_campaign_record(path)
-    if confirm is not None and record.status != "waiting":
+    if confirm is not None and _read_campaign(Path(out)).status != "waiting":
         raise InputError(
             f"{out}: no question is waiting, so there is nothing to confirm. Resume without."
         )
+    return continue_plan(Path(out), rig, Controls(operator, on_progress, stop, confirm))
+
+
+def begin_plan(
+    path: Path, text: str | None, out: Path, rig: Path | str, controls: Controls
+) -> Path:
+    """With `text`, `path` only names the plan and says where its hooks are."""
+    rig_file = load_rig(rig)
+    with _notifying(rig_file, out) as notifier:
+        plan = (
+            load_plan(path, rig_file.rig) if text is None else parse_plan(text, path, rig_file.rig)
+        )
+        require_unused(out)
+        record = CampaignRecord(
+            simulated=rig_file.rig.simulator is not None,
+            planned_runs=len(plan.runs),
+            plan_file=plan.path.resolve().as_posix(),
+            plan_text=plan.text,
+            rig=rig_file.source,
+        )
+        return _Runner(plan, rig_file, Campaign(out, record), notifier, controls).run()
+
+
+def continue_plan(out: Path, rig: Path | str | None, controls: Controls) -> Path:
+    record = _read_campaign(out)
     rig_file = load_rig(rig or record.rig)
     if record.simulated != (rig_file.rig.simulator is not None):
         raise InputError(
             f"{out}: simulated and real runs cannot be mixed. Give the rig it began on."
         )
     record.rig = rig_file.source
-    with _notifying(rig_file, Path(out)) as notifier:
+    with _notifying(rig_file, out) as notifier:
         plan = parse_plan(record.plan_text, Path(record.plan_file), rig_file.rig)
-        runner = _Runner(plan, rig_file, Campaign(Path(out), record), notifier, on_progress, stop)
-        return runner.run(operator, confirm)
+        return _Runner(plan, rig_file, Campaign(out, record), notifier, controls).run()
+
+
+def _read_campaign(out: Path) -> CampaignRecord:
+    if not (out / CAMPAIGN_NAME).exists():
+        raise InputError(f"{out}: there is no {CAMPAIGN_NAME}. Give the --out folder of a plan.")
+    return read_campaign_record(out / CAMPAIGN_NAME)
 
 
 @contextmanager
@@ -126,17 +159,16 @@ class _Runner:
         rig_file: RigFile,
         campaign: Campaign,
         notifier: Notifier,
-        on_progress: OnProgress | None,
-        stop: threading.Event | None,
+        controls: Controls,
     ) -> None:
         self._plan, self._rig_file, self._campaign = plan, rig_file, campaign
-        self._on_progress: OnProgress = on_progress or (lambda _: None)
-        self._notifier = notifier
-        self._stop = stop or threading.Event()
+        self._on_progress: OnProgress = controls.on_progress or (lambda _: None)
+        self._notifier, self._controls = notifier, controls
+        self._stop = controls.stop or threading.Event()
 
-    def run(self, operator: Operator | None, confirm: str | None) -> Path:
+    def run(self) -> Path:
         campaign = self._campaign
-        remaining = [run for run in self._plan.runs if self._finished(run) is None]
+        remaining = runs_left_in(campaign.folder, self._plan)
         with stop_on_signals(self._stop), closing(campaign):
             if not remaining:
                 log.info("Every run has finished already.")
@@ -146,8 +178,9 @@ class _Runner:
                 return campaign.folder / REPORT_NAME
             durations_s = (run.settings.estimated_s for run in remaining)
             require_free_space(campaign.folder, self._rig_file.rig, durations_s)
-            with closing(self._connect(replace(self._plan, runs=remaining), operator)) as session:
-                session.prepared_answer = confirm
+            with closing(self._connect(replace(self._plan, runs=remaining))) as session:
+                session.prepared_answer = self._controls.confirm
+                self._controls.when_connected()
                 campaign.open()
                 error = None
                 try:
@@ -165,7 +198,7 @@ class _Runner:
             if attempt and not attempt[0].results.exists():
                 self._campaign.analyze(attempt[0], self._plan.hooks)
 
-    def _connect(self, remaining: Plan, operator: Operator | None) -> Session:
+    def _connect(self, remaining: Plan) -> Session:
         record = self._campaign.record
         # A plan that opens with a sweep replaces the rig's calibration, which may be stale.
         needs_calibration = self._plan.runs[0].procedure.APPLIES_CALIBRATION
@@ -175,8 +208,11 @@ class _Runner:
             self._notifier,
             with_bath=remaining.uses_bath,
             highest_power_W=remaining.highest_power_W,
-            operator=operator,
+            operator=self._controls.operator,
         )
+        if known := self._controls.known:
+            record.setup = record.setup if known.setup is None else known.setup
+            record.cold_reference_degC = record.cold_reference_degC or known.cold_reference_degC
         session.setup, session.cold_reference_degC = record.setup, record.cold_reference_degC
 
         def save() -> None:
@@ -195,9 +231,13 @@ class _Runner:
         campaign.record.status, campaign.record.reason = "running", None
         campaign.save()
         self._analyze_what_was_missed()
+        runs_left = self._controls.most_runs or len(self._plan.runs)
         for number, run in enumerate(self._plan.runs, start=1):
             files = self._finished(run)
             if files is None:
+                if runs_left == 0:
+                    return
+                runs_left -= 1
                 campaign.write_overview(only_if_due=True)
                 if self._stop.is_set():
                     raise Stopped("Stopped on request.")
@@ -222,7 +262,8 @@ class _Runner:
                 # Not Worker.join: that aborts the run when its timeout passes.
                 threading.Thread.join(worker, POLL_S)
                 sample = procedure.latest if worker.is_alive() and not session.is_asking else None
-                done, ahead = procedure.fraction_done, (procedure.time_left_s, procedure.outlook)
+                done, setpoint_W = procedure.fraction_done, session.bench.heater.setpoint_W
+                ahead = procedure.time_left_s, procedure.outlook, setpoint_W
                 self._on_progress(
                     sample and Progress(files.name, number, count, done, sample, *ahead)
                 )
@@ -245,6 +286,8 @@ class _Runner:
         record = self._campaign.record
         record.status = "waiting" if isinstance(error, OperatorNeeded) else status_after(error)
         record.reason = describe_error(error) if error else None
+        if error is None and runs_left_in(self._campaign.folder, self._plan):
+            record.status, record.reason = "waiting", "Its next part starts later."
         try:
             self._campaign.save()
         except OSError:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal
 
+from pydantic import BaseModel
+
 from ..analysis.calibration import Calibration
 from ..analysis.errors import InputError
 from ..instruments.errors import InstrumentError
@@ -20,6 +22,13 @@ log = logging.getLogger(__name__)
 IN_BATH: Literal["bath"] = "bath"
 Setup = float | Literal["bath"]
 """Where the sensors are: on the rig with this gap in mm, or in the bath."""
+
+
+class KnownState(BaseModel):
+    """What one plan can tell the next."""
+
+    setup: Setup | None = None
+    cold_reference_degC: dict[str, float] = {}
 
 
 class Session:
@@ -67,7 +76,7 @@ class Session:
         """Starting a plan declares its first set-up. Each later change must be confirmed."""
         if self.needs_operator_for(setup):
             self.make_safe()
-            self.ask(_question(self.setup, setup), cancelled)
+            self.ask(setup_question(self.setup, setup), cancelled)
         elif self.setup is None:
             state = (
                 "the sensors are in the bath" if setup == IN_BATH else f"the gap is {setup:g} mm"
@@ -108,7 +117,7 @@ def require_power(bench: Bench, rig_file: RigFile, power_W: float) -> None:
         )
 
 
-def _question(current: Setup | None, wanted: Setup) -> Question:
+def setup_question(current: Setup | None, wanted: Setup) -> Question:
     if isinstance(wanted, str):
         return Question("Put the thermocouples and the reference in the bath.", IN_BATH)
     action = "Put the thermocouples back on the rig and set" if current == IN_BATH else "Change"

@@ -66,9 +66,9 @@ def prepare(time_s: Array, readings_degC: Array) -> Curve:
 
 
 def _without_spikes(readings_degC: Array, scatter_K: float) -> Array:
-    # A running median leaves a rising or falling curve as it is.
+    # At either end the median of a rising curve lags by two steps, which is no spike.
     median_degC = median_filter(readings_degC, 7, mode="mirror")
-    local_step_K = median_filter(np.abs(np.gradient(median_degC)), 7, mode="nearest")
+    local_step_K = median_filter(np.abs(np.gradient(readings_degC)), 11, mode="mirror")
     is_spike = np.abs(readings_degC - median_degC) > 6 * scatter_K + 5 * local_step_K
     return np.where(is_spike, median_degC, readings_degC)
 

@@ -37,9 +37,9 @@ DRAUGHT_CORRELATION = 0.2
 DRAUGHTS = {0.001: 0.3, 0.003: 0.3, 0.008: 0.5, 0.015: 0.5, 0.03: 0.5, 0.06: 0.3}
 # A sensor deep in a stack starts in a way that three exponentials cannot follow. That misfit fades.
 EARLY_MISFITS = {0.003: 0.1, 0.01: 0.05, 0.03: 0.05}
-# What the model misses: a share of the extrapolation, and a share of the whole change. On the near
-# side the first grows with the extrapolation, since an S-shape or rising losses end a rise early.
-ERROR_OF_REST, NEAR_ERROR_OF_REST, ERROR_OF_CHANGE = 0.04, 0.6, 0.002
+# What the model misses: a share of the extrapolation, which grows with it, and a share of the
+# whole change. The first is larger on the near side, since rising losses end a rise early.
+FAR_ERROR, NEAR_ERROR, ERROR_GROWTH, ERROR_OF_CHANGE = 0.02, 0.1, 0.45, 0.002
 # Beyond these the curve is a ramp so far, the interval is of no use, or it is no step response.
 FEWEST_TIME_CONSTANTS, WIDEST_HALF_WIDTH, WORST_MISFIT = 0.8, 0.3, 0.02
 _DRAWS = 400
@@ -181,7 +181,7 @@ def _forecast(curve: Curve, shapes: list[_Shape], room_wander_K: float | None) -
         finals.ravel(), [0.025, 0.5, 0.975], weights=weights.repeat(_DRAWS), method="inverted_cdf"
     )
     rest = abs(middle - 1)
-    shares = ERROR_OF_REST + np.array([NEAR_ERROR_OF_REST * min(rest, 0.4), 0])
+    shares = np.array([NEAR_ERROR, FAR_ERROR]) + ERROR_GROWTH * min(rest, 0.45)
     floor = np.hypot(ERROR_OF_CHANGE, (room_wander_K or 0.0) / curve.change_K)
     model_error = 1.96 * np.hypot(shares * rest, floor)
     below, above = np.hypot([middle - low, high - middle], model_error)

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from ..constants import ZERO_DEGC_IN_K
 from .rig import PlatesGeometry, PlatesRig
 
@@ -59,9 +57,9 @@ def energy_balance(
 
 
 def balance_by_row(
-    temperatures_degC: pd.DataFrame, power_W: Any, gap_mm: Any, rig: PlatesRig
-) -> pd.DataFrame:
-    flows = energy_balance(
+    temperatures_degC: Any, power_W: Any, gap_mm: Any, rig: PlatesRig
+) -> EnergyBalance:
+    return energy_balance(
         power_W=power_W,
         gap_mm=gap_mm,
         heated_plate_degC=rig.mean_degC(temperatures_degC, "heated_plate"),
@@ -70,4 +68,3 @@ def balance_by_row(
         insulation_cold_degC=rig.mean_degC(temperatures_degC, "insulation_cold"),
         geometry=rig.geometry,
     )
-    return pd.DataFrame(flows._asdict())

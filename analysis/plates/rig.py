@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Any
 
-import pandas as pd
+import numpy as np
 from pydantic import Field
 
 from ..files.schema import Positive, StrictModel
 from ..roles import Role
+from ..series import Array
 from ..uncertainty.instruments import Instruments
 from ..uncertainty.stated import Uncertainties
 
@@ -60,9 +61,11 @@ class PlatesRig:
     def label(self, role: Role) -> str:
         return "/".join(self.channels(role))
 
-    def mean_degC(self, temperatures_degC: pd.DataFrame, role: Role) -> "pd.Series[float]":
-        """Row by row, over the valid channels that have this role."""
-        return temperatures_degC[self.channels(role)].mean(axis=1)
+    def mean_degC(self, temperatures_degC: Any, role: Role) -> Array:
+        """Row by row, over the valid channels that have this role. Takes arrays by name."""
+        readings = np.array([temperatures_degC[name] for name in self.channels(role)], float)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.nansum(readings, axis=0) / np.isfinite(readings).sum(axis=0))
 
 
 # Each gap, and the spread of its spacers.

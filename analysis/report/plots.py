@@ -16,6 +16,7 @@ from ..calibration import Calibration
 from ..roles import Role
 from ..runs import columns
 from ..runs.levels import Level
+from ..runs.live import FLOW_LABELS, role_label
 from ..runs.run import Run
 from ..uncertainty.estimate import COVERAGE_FACTOR, Uncertain, own_error, u_of, value_of
 
@@ -33,12 +34,6 @@ _STYLE: Any = {
     "text.parse_math": False,
 }
 _BUCKETS = 300
-_FLOWS = {
-    "q_air_W": "q_air",
-    "q_insulation_W": "q_insulation",
-    "q_conduction_W": "conduction",
-    "q_radiation_W": "radiation",
-}
 Quantity = tuple[str, Callable[[Level], Uncertain]]
 
 
@@ -59,12 +54,12 @@ def run_history(run: Run) -> str:
     unit, unit_s = ("h", 3600) if np.ptp(since_s[first:]) > 7200 else ("min", 60)
     time = since_s / unit_s
     for index, (name, role) in enumerate(run.rig.roles.items()):
-        label = name if name == role else f"{name} {role.replace('_', ' ')}"
+        label = role_label(name, role)
         line = _thin(time[first:], run.temperatures_degC[name].to_numpy()[first:])
         panels[0].plot(*line, color=_colour(index), label=label)
     panels[0].set_ylabel("Temperature (°C)")
     for level in run.levels:
-        for index, (flow, label) in enumerate(_FLOWS.items()):
+        for index, (flow, label) in enumerate(FLOW_LABELS.items()):
             line = _thin(time[level.flows_W.index], level.flows_W[flow].to_numpy())
             panels[1].plot(*line, color=_colour(index), label=label * (level is run.levels[0]))
         panels[1].set_ylabel("Heat flow (W)")
@@ -95,7 +90,7 @@ def comparison(levels: Sequence[Level], against: str, simulated: bool) -> str:
         return rig.label(role), lambda level: level.at_end.of_role(role)
 
     def flow(name: str) -> Quantity:
-        return _FLOWS[name], lambda level: getattr(level.at_end.uncertain_flows, name)
+        return FLOW_LABELS[name], lambda level: getattr(level.at_end.uncertain_flows, name)
 
     panels: dict[str, list[Quantity]] = {
         "Stabilization time (h)": [("t_s", _t_s_from_cold_h)],

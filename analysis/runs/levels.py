@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from ..audit import Finding, check_baseline, check_room, warnings_among
@@ -75,7 +74,8 @@ class Level:
 
     @cached_property
     def flows_W(self) -> pd.DataFrame:
-        return balance_by_row(self.temperatures_degC, self.measured_W, self.gap_mm, self.rig)
+        flows = balance_by_row(self.temperatures_degC, self.measured_W, self.gap_mm, self.rig)
+        return pd.DataFrame(flows._asdict())
 
     @cached_property
     def at_end(self) -> Case:
@@ -190,7 +190,7 @@ class Level:
         )
 
     def _role_degC(self, role: Role) -> Array:
-        return np.asarray(self.rig.mean_degC(self.temperatures_degC, role), float)
+        return self.rig.mean_degC(self.temperatures_degC, role)
 
     def _check_course(self) -> Iterator[Finding]:
         for name, fall_K in self.fallen_channels.items():

@@ -27,6 +27,8 @@ class WorldSettings:
     room_drift_K: float = 0.05
     noise_K: float = 0.01
     faults: tuple[Fault, ...] = ()
+    speed: float = math.inf
+    """Of an in-process simulator, in times real time."""
 
 
 class ChassisError(InstrumentError):

@@ -93,6 +93,16 @@ class Rig(StrictModel):
         ]
 
     @property
+    def highest_degC(self) -> dict[str, float]:
+        """Each channel's limit."""
+        own = {name: c.max_degC for name, c in self.channels.items() if c.max_degC is not None}
+        return dict.fromkeys(self.roles, self.limits.max_temperature_degC) | own
+
+    @property
+    def highest_power_W(self) -> float:
+        return min(self.limits.max_power_W, self.circuit.max_power_W)
+
+    @property
     def for_analysis(self) -> PlatesRig:
         return PlatesRig(self.plates, self.roles, Instruments(self.uncertainty))
 

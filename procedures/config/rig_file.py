@@ -1,5 +1,6 @@
 """Loading a rig file, and writing new ones from the templates."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.resources import files
@@ -9,6 +10,7 @@ from typing import Any
 from jinja2 import Template
 
 from ...analysis.errors import InputError
+from ...analysis.files import atomic
 from ...analysis.files.schema import parse_toml, require_known_version, validate
 from ...analysis.files.text import read_text
 from ...instruments.simulation.visa_backend import RESOURCES
@@ -47,6 +49,17 @@ def simulated_rig_text(
     resources: Mapping[str, str] = RESOURCES, port: int | None = None, sample_interval: str = "1 s"
 ) -> str:
     return template_text("rig.toml", simulated=resources, port=port, interval=sample_interval)
+
+
+def write_paced_simulated_rig(folder: Path, speed: float) -> Path:
+    """For the window and the scheduler, whose runs are processes of their own and are watched."""
+    if not 1 <= speed < math.inf:
+        raise InputError(f"--speed is {speed:g}. Give 1 or more.")
+    make_folder(folder)
+    mark, path = "# Rewritten at every start with --simulate.\n", folder / "simulated_rig.toml"
+    text = simulated_rig_text().replace("[simulator]\n", f"[simulator]\nspeed = {speed}\n")
+    atomic.renew_text(path, mark + text, mark)
+    return path
 
 
 def write_new_files(folder: Path, texts: Mapping[str, str]) -> list[Path]:

@@ -40,6 +40,7 @@ class SimulatorConfig(StrictModel):
     room_degC: Celsius = 21.4
     room_drift_K: NonNegative = 0.05
     noise_K: Annotated[float, Field(ge=0.001)] = 0.01  # with none, a sensor looks frozen
+    speed: Annotated[float, Field(ge=1)] | None = None
     operator: bool = True
     faults: list[FaultConfig] = []
 
@@ -55,4 +56,11 @@ class SimulatorConfig(StrictModel):
             )
             for fault in self.faults
         )
-        return WorldSettings(self.seed, self.room_degC, self.room_drift_K, self.noise_K, faults)
+        return WorldSettings(
+            self.seed,
+            self.room_degC,
+            self.room_drift_K,
+            self.noise_K,
+            faults,
+            self.speed or math.inf,
+        )

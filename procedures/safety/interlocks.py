@@ -16,13 +16,11 @@ class Interlock(Protocol):
 def rig_interlocks(rig: Rig) -> list[Interlock]:
     """For sensors that are on the rig. When several trip at once, the first names the cause."""
     limits = rig.limits
-    highest_degC = dict.fromkeys(rig.roles, limits.max_temperature_degC)
-    highest_degC |= {n: c.max_degC for n, c in rig.channels.items() if c.max_degC is not None}
     on_rig = [name for name, role in rig.roles.items() if role != "room"]
     rates_K_min = {n: rig.channels[n].max_rise_K_min or limits.max_rise_K_min for n in on_rig}
     rooms = rig.for_analysis.channels("room")
     return [
-        OverTemperature(highest_degC),
+        OverTemperature(rig.highest_degC),
         GuardFailed(rig.guards),
         RisingTooFast(rates_K_min),
         UnwantedOutput(),

@@ -72,6 +72,14 @@ def test_it_declines(readings):
     assert forecast_steady_state(TIME_S[: len(readings)], readings) is None
 
 
+def test_the_first_minutes_of_a_long_rise_give_no_forecast():
+    time_s = TIME_S[::10]
+    for seed, count in enumerate([21, 25, 31, 41, 61, 91] * 5):
+        readings = 21 + 19 * rise(time_s - 20, 3000) + noise(720, seed=seed)
+        forecast = forecast_steady_state(time_s[:count], readings[:count])
+        assert forecast is None, (seed, forecast)
+
+
 def felt(room_K, tau_s=2200.0):
     return np.convolve(room_K, np.exp(-TIME_S / tau_s) / tau_s)[: len(TIME_S)]
 

@@ -1,0 +1,1 @@
+"""The window. Only `launch` may be imported without the gui extra."""

@@ -1,0 +1,131 @@
+"""Temperatures above, power and heat flows below, for every run that is ticked."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+import pyqtgraph as pg
+from pymeasure.display.widgets import TabWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from ...analysis.runs.live import LiveRun
+from .entries import RunEntry
+from .style import Legend, colour, new_plot
+
+BUCKETS = 600
+_STYLES = (
+    Qt.PenStyle.SolidLine,
+    Qt.PenStyle.DashLine,
+    Qt.PenStyle.DotLine,
+    Qt.PenStyle.DashDotLine,
+)
+_STYLE_MARKS = ("───", "– – –", "· · · ·", "– · –")
+
+
+class LivePlot(TabWidget, QWidget):
+    def __init__(self) -> None:
+        TabWidget.__init__(self, "Live")
+        self.canvas = pg.GraphicsLayoutWidget()
+        self.canvas.setBackground("w")
+        self.temperatures = new_plot(self.canvas, 0, "", "Temperature (°C)")
+        self.flows = new_plot(self.canvas, 1, "Time (min)", "Power and heat flow (W)")
+        self.flows.setXLink(self.temperatures)
+        self.canvas.ci.layout.setRowStretchFactor(0, 3)
+        self.canvas.ci.layout.setRowStretchFactor(1, 2)
+        self._legends = [Legend(self.canvas, row) for row in (0, 1)]
+        self.curves: dict[RunEntry, list[pg.PlotCurveItem]] = {}
+        self.band = pg.LinearRegionItem(
+            orientation="horizontal", movable=False, brush=(90, 90, 90, 45), pen=(90, 90, 90, 90)
+        )
+        self._band_label = pg.InfLineLabel(
+            self.band.lines[0], "", position=0.01, anchors=[(0, 0), (0, 0)], color="#444"
+        )
+        self.t_s_line = pg.InfiniteLine(
+            pen=pg.mkPen("#444", style=Qt.PenStyle.DashLine),
+            label="t_s",
+            labelOpts={"position": 0.14, "color": "#444"},
+        )
+        for marker in (self.band, self.t_s_line):
+            marker.hide()
+            self.temperatures.addItem(marker)
+        self._shown: list[tuple[RunEntry, LiveRun]] = []
+        self._unit_s, self._is_outdated = 60.0, False
+        for plot in (self.temperatures, self.flows):
+            plot.vb.sigStateChanged.connect(self._note_zoom)
+        self._span_s: tuple[float, float] | None = None
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.canvas)
+
+    def refresh(self, entries: Sequence[RunEntry]) -> None:
+        """The first is drawn with solid lines, and with its forecast and t_s."""
+        has_news = any([entry.read_new_rows() for entry in entries])  # noqa: C419
+        shown = [(entry, entry.live) for entry in entries if entry.live and entry.live.rows]
+        if shown != self._shown:
+            self._rebuild(shown)
+        elif not (has_news or self._is_outdated):
+            return
+        if self._span_s is None:
+            longest_s = max((np.ptp(live.time_s[[0, -1]]) for _, live in shown), default=0)
+            unit, self._unit_s = ("h", 3600.0) if longest_s > 7200 else ("min", 60.0)
+            since = " since heating began" * any(live.origin_s is not None for _, live in shown)
+            if self.flows.getAxis("bottom").labelText != f"Time{since} ({unit})":
+                self.flows.setLabel("bottom", f"Time{since} ({unit})")
+        for entry, live in shown:
+            origin_s = _origin_s(live)
+            span_s = self._span_s and (self._span_s[0] + origin_s, self._span_s[1] + origin_s)
+            time_s, values = live.thinned(BUCKETS, span_s)
+            for curve, readings in zip(self.curves[entry], values, strict=True):
+                curve.setData((time_s - origin_s) / self._unit_s, readings, connect="finite")
+        if shown:
+            self._mark(*shown[0])
+        self._is_outdated = False
+
+    def _note_zoom(self) -> None:
+        """Zoomed in, only what is in view is thinned, so that detail comes back."""
+        span_s = None
+        if not any(plot.vb.autoRangeEnabled()[0] for plot in (self.temperatures, self.flows)):
+            low, high = self.temperatures.viewRange()[0]
+            span_s = low * self._unit_s, high * self._unit_s
+        self._is_outdated |= span_s != self._span_s
+        self._span_s = span_s
+
+    def _rebuild(self, shown: list[tuple[RunEntry, LiveRun]]) -> None:
+        for curve in (curve for curves in self.curves.values() for curve in curves):
+            for plot in (self.temperatures, self.flows):
+                plot.removeItem(curve)
+        for legend in self._legends:
+            legend.fill([])
+        self.band.hide()
+        self.t_s_line.hide()
+        self._shown, self.curves = shown, {}
+        for (entry, live), style, mark in zip(shown, cycle(_STYLES), cycle(_STYLE_MARKS)):
+            entry.browser_item.setText(0, mark)
+            self.curves[entry] = []
+            for index in range(len(live.names)):
+                is_flow = index >= live.temperature_count
+                pen = pg.mkPen(colour(index - is_flow * live.temperature_count), style=style)
+                self.curves[entry].append(curve := pg.PlotCurveItem(pen=pen))
+                (self.flows if is_flow else self.temperatures).addItem(curve)
+        for entry, live in shown[:1]:
+            labelled = [*zip(self.curves[entry], live.names, strict=True)]
+            self._legends[0].fill(labelled[: live.temperature_count])
+            self._legends[1].fill(labelled[live.temperature_count :])
+
+    def _mark(self, entry: RunEntry, live: LiveRun) -> None:
+        outlook = entry.outlook
+        forecast, t_s_s = (outlook.forecast, outlook.t_s_s) if outlook else (None, None)
+        self.band.setVisible(forecast is not None)
+        self.t_s_line.setVisible(t_s_s is not None)
+        if forecast:
+            self.band.setRegion((forecast.low, forecast.high))
+            self._band_label.setFormat(f"forecast {forecast.value:.2f} °C (95 % band)")
+        if outlook and t_s_s is not None:
+            self.t_s_line.setValue(
+                (outlook.heating_started_s + t_s_s - _origin_s(live)) / self._unit_s
+            )
+
+
+def _origin_s(live: LiveRun) -> float:
+    return float(live.time_s[0]) if live.origin_s is None else live.origin_s

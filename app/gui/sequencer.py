@@ -1,0 +1,39 @@
+"""PyMeasure's sequencer, making one plan of the whole sequence so that it gets one report."""
+
+import io
+from collections import ChainMap
+from typing import Any
+
+from pymeasure.display.widgets import SequencerWidget
+from pymeasure.experiment.sequencer import SequenceEvaluationError
+
+from ...analysis.errors import InputError
+from .plan_editor import Step
+
+_EXAMPLE = '- "Gap (mm)", "[5.65, 11.97]"\n-- "Power (W)", "[6.8, 15.6]"\n'
+MOST_STEPS = 1000
+
+
+class PlanSequencer(SequencerWidget):
+    def __init__(self, window: Any) -> None:
+        super().__init__(["gap_mm", "power_W"], parent=window)
+        self.tree.model().load(io.StringIO(_EXAMPLE), append=False)
+        self.tree.expandAll()
+        self.tree.setColumnWidth(0, 60)
+        self.tree.setColumnWidth(1, 100)
+
+    def steps(self, template: Step) -> list[Step]:
+        """The step that the inputs show, once for each entry of the sequence."""
+        try:
+            sequence = self.get_sequence()
+            entries = [{k: float(v) for k, v in ChainMap(*each[::-1]).items()} for each in sequence]
+        except (SequenceEvaluationError, TypeError, ValueError):
+            raise InputError(
+                "A sequence cannot be read. Write numbers, as in [6.8, 11.2] or arange(2, 12, 2)."
+            ) from None
+        if not 0 < len(entries) <= MOST_STEPS:
+            raise InputError(f"The sequence has {len(entries)} entries. Give 1 to {MOST_STEPS}.")
+        return [template | entry for entry in entries]
+
+    def queue_sequence(self) -> None:
+        self._parent.queue_sequence()

@@ -1,0 +1,73 @@
+"""What the window and the scheduler know of the heater, and their way to switch it off."""
+
+import logging
+import threading
+from pathlib import Path
+
+from ...analysis.files import locks
+from ...procedures.config.rig_file import RigFile
+from ...procedures.environment import rig_key
+from ...procedures.errors import describe_error
+from ...procedures.safety.claim import RigClaim
+from ...procedures.safety.off import switch_rig_off
+from .process import HeaterState, JobProcess
+
+log = logging.getLogger(__name__)
+
+STALE_AFTER_S = 10.0
+
+
+class HeaterWatch:
+    """It says "off" only of a heater that was read back so."""
+
+    def __init__(self, rig_file: RigFile) -> None:
+        self._rig_path = Path(rig_file.source)
+        self._claim = RigClaim(rig_key(rig_file) or rig_file.source)
+        self._stale_after_s = STALE_AFTER_S + 2 * rig_file.rig.daq.sample_interval_s
+        self._last: HeaterState = "unknown"
+        self._switching: threading.Thread | None = None
+        self.failure: str | None = None
+        """Why the last attempt to switch off was not confirmed."""
+
+    @property
+    def is_switching(self) -> bool:
+        return self._switching is not None and self._switching.is_alive()
+
+    def is_stale(self, job: JobProcess) -> bool:
+        return job.is_logging and job.age_s > self._stale_after_s
+
+    def describe(self, job: JobProcess | None) -> tuple[HeaterState, str]:
+        if job is None and locks.is_held(self._claim.run_lock):
+            self._last = "alarm" if self._last == "alarm" else "unknown"
+            return "unknown", "Another program has the rig"
+        state = (job and job.heater) or self._last
+        if state == "alarm":
+            return state, "HEATER MAY BE ON"
+        if job and self.is_stale(job):
+            return "unknown", "No word from the run"
+        if state == "on" and job and job.reading:
+            measured_W = job.reading.power_W if job.reading.output_on else None
+            return state, f"Heater ON, {measured_W or job.reading.setpoint_W:.2f} W"
+        return state, "Heater off" if state == "off" else "Heater not read yet"
+
+    def job_ended(self, job: JobProcess) -> None:
+        self._last = job.heater or self._last
+        if job.heater == "unknown":
+            self.switch_off()
+
+    def switch_off(self) -> threading.Thread:
+        """As `thermorig off`, so it reaches a frozen run and another program's too."""
+        if self._switching is None or not self._switching.is_alive():
+            self._switching = threading.Thread(target=self._switch_off, name="off", daemon=True)
+            self._switching.start()
+        return self._switching
+
+    def _switch_off(self) -> None:
+        try:
+            switch_rig_off(self._rig_path)
+        except Exception as error:
+            self._last, self.failure = "alarm", describe_error(error)
+            log.error("%s", self.failure)
+        else:
+            self._last, self.failure = "off", None
+            log.info("The heater is off, and read back.")
