@@ -10,6 +10,8 @@ import typer
 from typer import Argument, Option
 
 from .file_options import ONLY_FOR_LOGS, reads_files
+from .queue_cli import DEFAULT_PORT, queue
+from .shared_options import Json
 
 app = typer.Typer(
     help="Run heat-transfer experiments and turn their data into results.",
@@ -21,7 +23,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-Json = Annotated[bool, Option("--json", help="Print one JSON document on stdout.")]
 Out = Annotated[Path, Option(metavar="DIR", help="A new folder for the runs and the report.")]
 Folder = Annotated[Path, Argument(metavar="DIR")]
 RigOption = Annotated[Path | None, Option("--rig", metavar="RIG", help="The rig file.")]
@@ -90,12 +91,15 @@ def run(
     out: Out,
     rig: RigOption = None,
     simulate: Simulate = False,
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="Check now, and start at this time, such as 23:00.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run a plan."""
     from . import running
 
-    running.run(plan, out, rig, simulate, as_json=as_json)
+    running.run(plan, out, rig, simulate, at, as_json=as_json)
 
 
 @app.command()
@@ -155,6 +159,34 @@ def gui(
     from .gui import launch
 
     launch.gui(rig, simulate, speed, out, as_json=False)
+
+
+@app.command()
+def serve(
+    rig: RigOption = None,
+    simulate: PacedSimulate = False,
+    speed: Speed = 600.0,
+    state: Annotated[
+        Path, Option(metavar="DIR", help="Holds the queue, the token and the log.")
+    ] = Path("scheduler"),
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where each job gets its folder. [default: STATE/runs]"),
+    ] = None,
+    grace: Annotated[str, Option(metavar="TIME", help="A later start is missed.")] = "15 min",
+    port: Annotated[int, Option(metavar="N")] = DEFAULT_PORT,
+    host: Annotated[str, Option(metavar="ADDRESS", help="0.0.0.0 opens it to all.")] = "127.0.0.1",
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="Serve https with this.")] = None,
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="The certificate's key.")] = None,
+) -> None:
+    """Run the scheduler and its web page."""
+    from .server import launch
+
+    where = host, port, tls_cert, tls_key
+    launch.serve(rig, simulate, speed, state, out, grace, where, as_json=False)
+
+
+app.add_typer(queue, name="queue")
 
 
 @app.command()

@@ -21,7 +21,7 @@ KELVIN_LIKE = (250.0, 450.0)
 
 def read_options(given: dict[str, Any]) -> ReadOptions:
     given = dict(given)
-    interval, names = given.pop("interval"), given.pop("names")
+    interval, names = given.pop("interval", None), given.pop("names")
     return ReadOptions(
         interval_s=seconds(interval, "--interval"),
         names=None if names is None else tuple(name.strip() for name in names.split(",")),

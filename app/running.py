@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
@@ -25,7 +26,9 @@ from ..procedures.config.rig_file import (
     write_new_files,
     write_paced_simulated_rig,
 )
+from ..procedures.delayed import run_plan_at
 from ..procedures.safety.off import switch_rig_off
+from ..procedures.start_time import GRACE_S, find_zone, parse_start
 from .output import Result, command, tell
 from .progress import ProgressDisplay
 
@@ -59,8 +62,12 @@ def demo(out: Path) -> Result:
 
 
 @command
-def run(plan: Path, out: Path, rig: Path | None, simulate: bool) -> Result:
-    return _with_progress(partial(run_plan, plan, out, choose_rig(rig, simulate)), out)
+def run(plan: Path, out: Path, rig: Path | None, simulate: bool, at: str | None) -> Result:
+    chosen = choose_rig(rig, simulate)
+    if at is None:
+        return _with_progress(partial(run_plan, plan, out, chosen), out)
+    start = parse_start(at, find_zone(), datetime.now(UTC), GRACE_S)
+    return _with_progress(partial(run_plan_at, start, plan, out, chosen), out)
 
 
 @command

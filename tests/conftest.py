@@ -12,6 +12,7 @@ from thermorig.instruments.simulation.in_process import InProcessSimulator
 from thermorig.procedures import environment
 
 from live_rig import LiveRig
+from live_server import ServerInThread, ServerProcess
 from simulator_process import SimulatorProcess
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -74,3 +75,20 @@ def live_rig(tmp_path):
     yield start
     for rig in started:
         rig.close()
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """A scheduler on tmp_path/state: a process, or with `now` a thread on the test's clock."""
+    started = []
+
+    def start(*options, now=None, **settings):
+        kind = ServerProcess if now is None else ServerInThread
+        started.append(
+            kind(tmp_path / "state", *options, **settings | ({"now": now} if now else {}))
+        )
+        return started[-1]
+
+    yield start
+    for server in started:
+        server.close()

@@ -105,10 +105,10 @@ def thermorig(*arguments, env=None, **options):
     )
 
 
-def wait_until(condition, what, limit_s=60):
+def wait_until(condition, what, limit_s=60, poll_s=0.02):
     """The limit only keeps a broken test from hanging; it is not a speed target."""
     deadline_s = time.monotonic() + limit_s
     while not (result := condition()):
         assert time.monotonic() < deadline_s, f"never happened: {what}"
-        time.sleep(0.02)
+        time.sleep(poll_s)
     return result

@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 import venv
+from itertools import chain
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -29,6 +30,7 @@ QT_LIBRARIES = {
     "libfontconfig.so.1": "libfontconfig1",
     "libglib-2.0.so.0": "libglib2.0-0",
 }
+BROWSER_PROGRAMS = {"chromium": "chromium", "chromedriver": "chromium-driver"}
 
 
 def run(*command: "str | Path") -> None:
@@ -61,31 +63,39 @@ def set_up(extras: str = "") -> Path:
     return python
 
 
-def missing_qt_packages() -> list[str]:
-    missing = []
+def missing_packages() -> dict[str, list[str]]:
+    """By the mark of the tests that need them."""
+    qt = []
     for library, package in QT_LIBRARIES.items() if sys.platform == "linux" else ():
         try:
             ctypes.CDLL(library)
         except OSError:
-            missing.append(package)
-    return missing
+            qt.append(package)
+    browser = [package for name, package in BROWSER_PROGRAMS.items() if not shutil.which(name)]
+    return {mark: packages for mark, packages in (("qt", qt), ("browser", browser)) if packages}
 
 
-def provide_qt_libraries() -> list[str]:
-    """Install them where that needs no password. Returns pytest's options for going without."""
-    if (missing := missing_qt_packages()) and shutil.which("apt-get"):
-        is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-        apt = ["apt-get", "-qq"] if is_root else ["sudo", "-n", "apt-get", "-qq"]
-        if shutil.which(apt[0]):
-            subprocess.call([*apt, "update"])
-            subprocess.call([*apt, "install", "-y", "--no-install-recommends", *missing])
-    if not (missing := missing_qt_packages()):
+def start_installing_packages() -> "subprocess.Popen[bytes] | None":
+    """Where that needs no password."""
+    missing = " ".join(chain(*missing_packages().values()))
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    if not (missing and shutil.which("apt-get") and (is_root or shutil.which("sudo"))):
+        return None
+    print(f"Installing {missing}.", flush=True)
+    script = f"apt-get -qq update; apt-get -qq install -y --no-install-recommends {missing}"
+    command = [*([] if is_root else ["sudo", "-n"]), "sh", "-c", script]
+    return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+
+
+def options_for_going_without() -> list[str]:
+    if not (missing := missing_packages()):
         return []
-    advice = f"Qt needs system libraries: apt-get install {' '.join(missing)}"
+    advice = f"Some tests need Debian's {' '.join(chain(*missing.values()))}, or the like."
     if os.environ.get("CI"):
         sys.exit(advice)
-    print(f"{advice}\nTests that need Qt are left out.")
-    return ["-p", "no:pytest-qt", "-m", "not qt"]
+    print(f"{advice} Those marked {' or '.join(missing)} are left out.")
+    without_qt = ["-p", "no:pytest-qt"] if "qt" in missing else []
+    return [*without_qt, "-m", " and ".join(f"not {mark}" for mark in missing)]
 
 
 def check_types(python: Path) -> None:
@@ -101,11 +111,16 @@ def check_types(python: Path) -> None:
 
 
 def test(arguments: list[str]) -> None:
-    python = set_up("[gui,notify,dev]")
-    run(python, "-m", "ruff", "check", ".")
-    run(python, "-m", "ruff", "format", "--check", ".")
-    check_types(python)
-    options = provide_qt_libraries()
+    installing = start_installing_packages()
+    try:
+        python = set_up("[all,dev]")
+        run(python, "-m", "ruff", "check", ".")
+        run(python, "-m", "ruff", "format", "--check", ".")
+        check_types(python)
+    finally:
+        if installing:
+            installing.wait()
+    options = options_for_going_without()
     # One more than the cores, since the safety tests spend much of their time waiting.
     workers = str(min((os.cpu_count() or 1) + 1, 8))
     run(python, "-m", "pytest", "-n", workers, *options, *arguments)
@@ -135,7 +150,7 @@ def main() -> None:
     elif command == ["demo"] and not arguments:
         demo()
     elif command == ["bench"] and arguments:
-        run(set_up(), f"benchmarks/{arguments[0]}.py", *arguments[1:])
+        run(set_up("[all]"), f"benchmarks/{arguments[0]}.py", *arguments[1:])
     elif command == ["pin"]:
         pin()
     else:

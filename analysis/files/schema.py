@@ -85,7 +85,9 @@ def validate(model: type[Model], given: Any, source: object, context: Any = None
 def parse_toml(text: str, source: object) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise InputError(f"{source}: its brackets are nested too deeply.") from None
+    except ValueError as error:
         raise InputError(
             f"{source}: not valid TOML: {error}. Text and durations need straight quotes, as in "
             'duration = "6 h"; numbers use a decimal point; a key may appear only once; and a '

@@ -26,6 +26,7 @@ class HeaterWatch:
         self._stale_after_s = STALE_AFTER_S + 2 * rig_file.rig.daq.sample_interval_s
         self._last: HeaterState = "unknown"
         self._switching: threading.Thread | None = None
+        self._starting = threading.Lock()
         self.failure: str | None = None
         """Why the last attempt to switch off was not confirmed."""
 
@@ -33,13 +34,18 @@ class HeaterWatch:
     def is_switching(self) -> bool:
         return self._switching is not None and self._switching.is_alive()
 
+    @property
+    def is_rig_taken(self) -> bool:
+        return locks.is_held(self._claim.run_lock)
+
     def is_stale(self, job: JobProcess) -> bool:
         return job.is_logging and job.age_s > self._stale_after_s
 
     def describe(self, job: JobProcess | None) -> tuple[HeaterState, str]:
-        if job is None and locks.is_held(self._claim.run_lock):
+        if job is None and self.is_rig_taken:
             self._last = "alarm" if self._last == "alarm" else "unknown"
-            return "unknown", "Another program has the rig"
+            if self._last != "alarm":
+                return "unknown", "Another program has the rig"
         state = (job and job.heater) or self._last
         if state == "alarm":
             return state, "HEATER MAY BE ON"
@@ -57,10 +63,11 @@ class HeaterWatch:
 
     def switch_off(self) -> threading.Thread:
         """As `thermorig off`, so it reaches a frozen run and another program's too."""
-        if self._switching is None or not self._switching.is_alive():
-            self._switching = threading.Thread(target=self._switch_off, name="off", daemon=True)
-            self._switching.start()
-        return self._switching
+        with self._starting:
+            if self._switching is None or not self._switching.is_alive():
+                self._switching = threading.Thread(target=self._switch_off, name="off", daemon=True)
+                self._switching.start()
+            return self._switching
 
     def _switch_off(self) -> None:
         try:

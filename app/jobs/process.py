@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from ...procedures.operator import Question
 from ...procedures.safety.orders import ALARM
+from .. import access_token
 from .messages import EVENT, Asked, Command, Connected, Ended, Message, Order, Paused, Reading
 
 log = logging.getLogger(__name__)
@@ -42,7 +43,7 @@ class JobProcess:
         if sys.platform == "win32":
             flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
             options = {"creationflags": flags}
-        environment = {k: v for k, v in os.environ.items() if k != "THERMORIG_TOKEN"}
+        environment = {k: v for k, v in os.environ.items() if k != access_token.VARIABLE}
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", WORKER_MODULE],
             stdin=subprocess.PIPE,

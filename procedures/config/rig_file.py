@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,14 @@ def load_rig(source: Path | str) -> RigFile:
 def template_text(name: str, **values: Any) -> str:
     text = files(__package__).joinpath("templates", "plates", name).read_text(encoding="utf-8")
     return str(Template(text, trim_blocks=True, keep_trailing_newline=True).render(**values))
+
+
+@cache
+def example_plan(kind: str) -> str:
+    """The steps of the first starter plan, without its comments."""
+    steps = "".join(template_text("one_night.toml").partition("\n[[step]]\n")[1:])
+    lines = (line.partition("#")[0].rstrip() for line in steps.splitlines())
+    return "\n".join(filter(None, lines)).replace("\n[[", "\n\n[[") + "\n"
 
 
 def simulated_rig_text(

@@ -1,0 +1,1 @@
+"""The scheduler. Only `launch` may be imported without the server extra."""

@@ -1,0 +1,236 @@
+"""Jobs in their turn, on a real server, each in a real process."""
+
+import shutil
+import signal
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import psutil
+import pytest
+
+from thermorig.analysis import InputError
+from thermorig.analysis.files import locks
+from thermorig.procedures.safety.claim import RigClaim
+
+from live_server import Calendar, plan_text
+from support import DATA, power_step, statuses, wait_until, write_rig
+
+LONG = plan_text(duration="6 h")
+
+
+def test_a_nightly_campaign_across_the_change_of_clocks(serve, tmp_path):
+    now, rig = Calendar("2027-03-26T12:00Z"), write_rig(tmp_path)
+    server = serve(rig, now=now)
+    study = plan_text(procedure="separation_run", gap_mm=[3, 6], duration="2 min")
+    job = server.add(study, start_at="23:00", zone="Europe/Madrid", nightly=True)
+    assert server.job(job)["start_at"] == "2027-03-26T23:00:00+01:00"
+
+    now.set("2027-03-26T22:59:59+01:00")
+    first_night = server.wait_for(job, "queued", runs_done=1)
+    assert first_night["started_at"] >= "2027-03-26T23:00:00"
+    assert first_night["start_at"] == "2027-03-27T23:00:00+01:00"
+    assert "spacers to 6 mm" in first_night["question"]["text"]
+
+    # Nobody changes the spacers, so that night is missed, and the next is 23 hours later.
+    now.set("2027-03-27T23:01+01:00")
+    server.wait_for(job, "waiting")
+    now.set("2027-03-28T12:00+02:00")
+    assert (
+        "missed" in server.wait_for(job, "queued", start_at="2027-03-28T23:00:00+02:00")["reason"]
+    )
+    assert server.send("POST", f"/api/jobs/{job}/confirm", {"answer": "3"})[0] == 422
+    assert server.ask("POST", f"jobs/{job}/confirm", {"answer": "6"})["status"] == "queued"
+
+    server.close()
+    server = serve(rig, now=now)
+    assert server.status["question"] is None and statuses(server.folder(job)) == ["finished"]
+    now.set("2027-03-28T23:00+02:00")
+    assert server.wait_for(job, "finished")["runs_done"] == 2
+    assert statuses(server.folder(job)) == ["finished"] * 2
+    assert b"Parallel plates" in server.ask("GET", f"jobs/{job}/report")
+    assert server.ask("GET", f"jobs/{job}/summary").count(b"finished") == 2
+    assert "tester at 127.0.0.1 answered '6' for job 1" in server.log
+
+
+def test_a_missed_job_is_not_started_at_noon(serve, tmp_path):
+    now, rig = Calendar("2027-01-10T12:00Z"), write_rig(tmp_path)
+    server = serve(rig, now=now)
+    # The rig is another program's, so the job without a time waits as well.
+    with locks.take(RigClaim(rig.resolve().as_posix()).run_lock):
+        jobs = [server.add(), *(server.add(start_at=f"2027-01-{d}T23:00Z") for d in (10, 11))]
+        assert server.status["activity"] == "Job 1 waits for the rig."
+        server.close()
+    now.set("2027-01-11T12:00Z")
+    server = serve(rig, now=now)
+    assert [server.job(job)["status"] for job in jobs] == ["missed", "missed", "queued"]
+    now.set("2027-01-11T23:16Z")  # as after the PC has slept
+    server.wait_for(jobs[2], "missed")
+    assert not (server.state / "runs").exists() and server.status["hold"] is None
+
+
+def test_a_trip_holds_the_queue_until_it_is_released(serve, tmp_path):
+    fault = {"kind": "sensor_open", "channel": "T5", "after": "5 min", "since": "heater_on"}
+    rig = write_rig(tmp_path, faults=[fault])
+    server = serve(rig, now=Calendar())
+    first, second = server.add(), server.add(plan_text(duration="1 min"))
+    assert "Sensor open: T5" in server.wait_for(first, "tripped")["reason"]
+    server.close()
+    server = serve(rig, now=Calendar())
+    server.scheduler.advance()
+    assert "Job 1 tripped" in server.status["hold"] and server.status["job"] is None
+    server.ask("POST", "release")
+    server.wait_for(second, "finished")
+    assert server.send("POST", f"/api/jobs/{second}/resume")[0] == 409
+    assert "tester at 127.0.0.1 released the queue" in server.log
+
+
+def test_spacers_are_confirmed_within_a_job_and_between_jobs(serve, tmp_path):
+    rig = write_rig(tmp_path, wait="1 min")
+    server = serve(rig, now=Calendar())
+    steps = [power_step(gap_mm=gap, duration="1 min") for gap in (3, 6)]
+    first, second = server.add(plan_text(*steps)), server.add(plan_text(*steps))
+    assert server.wait_for(first, "waiting")["question"]["expected"] == "6"
+    assert server.status["heater"] == "off"
+    assert server.send("POST", f"/api/jobs/{second}/confirm", {"answer": "6"})[0] == 409
+    server.ask("POST", f"jobs/{first}/confirm", {"answer": "6"})
+    assert server.wait_for(second, "waiting")["question"]["expected"] == "3"
+    assert server.job(first)["status"] == "finished" and not server.folder(second).exists()
+
+    # This time its process gives up waiting, and the job still keeps its place.
+    write_rig(tmp_path, wait="0 s")
+    server.ask("POST", f"jobs/{second}/confirm", {"answer": "3"})
+    assert server.wait_for(second, "waiting", runs_done=1)["question"]["expected"] == "6"
+    server.ask("POST", f"jobs/{second}/confirm", {"answer": "6"})
+    server.wait_for(second, "finished")
+    assert statuses(server.folder(second)) == ["finished"] * 2
+
+
+def test_a_kill_and_restart_with_jobs_running_and_queued(serve, live_rig):
+    rig = live_rig(1)
+    server = serve("--rig", rig.rig)
+    tonight = (datetime.now(UTC) + timedelta(hours=9)).isoformat()
+    jobs = [server.add(LONG), server.add(LONG), server.add(start_at=tonight)]
+    wait_until(rig.is_on, "heating")
+    folder = server.folder(jobs[0])
+    server.process.kill()
+    wait_until(lambda: not rig.is_on(), "off")
+
+    server = serve("--rig", rig.rig)
+    assert [server.job(job)["status"] for job in jobs] == ["interrupted", "queued", "queued"]
+    assert "interrupted" in server.status["hold"] and server.status["job"] is None
+    wait_until(lambda: statuses(folder) == ["stopped"], "the old job's end")
+    server.ask("POST", "release")
+    wait_until(rig.is_on, "the second job")
+    assert server.status["job"] == jobs[1] and statuses(folder) == ["stopped"]
+
+    # Now it is the job's own process that dies.
+    [worker] = [child for child in server.process.children() if "worker" in child.cmdline()[-1]]
+    worker.kill()
+    server.wait_for(jobs[1], "interrupted")
+    wait_until(lambda: server.status["heater"] == "off", "off, read back")
+    assert not rig.is_on() and "Job 2 was interrupted" in server.status["hold"]
+
+
+def test_a_remote_stop_needs_no_help_from_the_run(serve, live_rig):
+    rig = live_rig(1)
+    server = serve("--rig", rig.rig)
+    first, second = server.add(LONG), server.add(LONG)
+    wait_until(rig.is_on, "heating")
+    wait_until(lambda: server.status["heater"] == "on", "the status")
+    [worker] = server.process.children()
+    worker.suspend()
+    # Read on the supply, since the answer itself waits for the frozen run to end.
+    asked_s, off_s = rig.world.now_s, []
+    handle = rig.world.supply.handle
+
+    def noting_off(line):
+        reply = handle(line)
+        off_s.extend([] if rig.world.supply.output_on else [rig.world.now_s])
+        return reply
+
+    rig.world.supply.handle = noting_off
+    assert server.ask("POST", "stop")["heater_off"] and not rig.is_on()
+    assert off_s[0] - asked_s < 2
+    worker.resume()
+    server.wait_for(first, "stopped")
+    assert "Stop was pressed by tester" in server.status["hold"]
+    assert server.job(second)["status"] == "queued"
+
+    server.ask("POST", "release")
+    wait_until(rig.is_on, "the second job")
+    folder = server.folder(second)
+    server.process.send_signal(signal.SIGTERM)
+    assert server.process.wait(60) == 0 and not rig.is_on()
+    assert statuses(folder) == ["stopped"] and not psutil.pid_exists(worker.pid)
+
+
+def test_cancelling_and_going_on(serve, tmp_path):
+    rig = write_rig(tmp_path, add={"simulator": "speed = 100"})
+    server = serve(rig, now=Calendar())
+    first, second = server.add(plan_text(duration="1 h")), server.add()
+    assert server.ask("DELETE", f"jobs/{second}")["status"] == "cancelled"
+    wait_until(lambda: server.status["heater"] == "on", "heating")
+    server.ask("DELETE", f"jobs/{first}")
+    server.wait_for(first, "stopped")
+    assert server.status["hold"] is None and not server.folder(second).exists()
+    assert [server.send("DELETE", f"/api/jobs/{n}")[0] for n in (first, 99)] == [409, 404]
+    write_rig(tmp_path)
+    server.ask("POST", f"jobs/{first}/resume")
+    server.wait_for(first, "finished")
+    assert statuses(server.folder(first)) == ["stopped", "finished"]
+
+
+def test_a_job_that_cannot_connect_fails_and_holds_the_queue(serve, tmp_path):
+    rig = write_rig(tmp_path, faults=[{"kind": "supply_silent"}])
+    server = serve(rig, now=Calendar())
+    assert "does not answer" in server.wait_for(server.add(), "failed")["reason"]
+    assert "Job 1 failed" in server.status["hold"]
+
+
+def test_nothing_heats_unless_its_start_is_on_disk(serve, tmp_path, monkeypatch):
+    server = serve(write_rig(tmp_path), now=Calendar())
+    job = server.add()
+
+    def full_disk(*jobs):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    monkeypatch.setattr(server.scheduler.store, "save", full_disk)
+    wait_until(lambda: server.status["hold"] and server.status["job"] is None, "the hold")
+    assert "disk is full" in server.status["hold"] and not server.folder(job).exists()
+    assert server.job(job)["status"] != "finished" and server.ask("POST", "stop")["heater_off"]
+
+
+def test_a_job_that_another_would_overrun_is_warned_of(serve, live_rig):
+    server = serve(live_rig(1).rig, now=Calendar("2027-01-10T12:00Z"))
+    warnings = [
+        server.ask("POST", "jobs", {"plan": LONG, "start_at": f"2027-01-10T{hour}:00Z"})["warnings"]
+        for hour in (23, 16, 22)
+    ]
+    assert warnings[:2] == [[], []] and "Job 1 will probably be missed" in warnings[2][0]
+
+
+@pytest.mark.parametrize(
+    "sample", sorted(DATA.glob("formats/*/queue.sqlite")), ids=lambda p: p.parent.name
+)
+def test_a_stored_queue_opens_whole(serve, tmp_path, sample):
+    (tmp_path / "state").mkdir()
+    shutil.copy(sample, tmp_path / "state")
+    server = serve(write_rig(tmp_path), now=Calendar("2027-01-10T13:00Z"))
+    tripped, nightly = server.ask("GET", "jobs")
+    assert tripped["status"] == "tripped" and "Sensor open" in server.status["hold"]
+    assert (nightly["start_at"], nightly["runs"]) == ("2027-01-10T23:00:00+01:00", 2)
+    assert nightly["question"]["expected"] == "3" and server.add() == 3
+
+
+def test_a_newer_or_damaged_queue_is_refused_and_kept(serve, tmp_path):
+    queue = tmp_path / "state/queue.sqlite"
+    queue.parent.mkdir()
+    with closing(sqlite3.connect(queue)) as database:
+        database.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match="newer thermorig"):
+        serve(write_rig(tmp_path), now=Calendar())
+    queue.write_text("not a database, but somebody's notes" * 9)
+    with pytest.raises(InputError, match="cannot be opened"):
+        serve(write_rig(tmp_path), now=Calendar())
+    assert queue.read_text().startswith("not a database")
