@@ -21,6 +21,9 @@ from .tables.options import ReadOptions
 from .tables.reader import channel_columns, read_table
 from .tables.times import is_time
 
+# No thermometer is this far from its own fit, but a mistyped reading is.
+LARGEST_RESIDUAL_K = 2.0
+
 
 @dataclass(frozen=True)
 class TableFit:
@@ -91,6 +94,9 @@ def fit_table(
             continue
         if fault := gain_fault(means.dropna(), fit.references_degC):
             doubts[str(name)] = fault
+        elif abs(residual := max(fit.residuals_K, key=abs)) > LARGEST_RESIDUAL_K:
+            at = fit.references_degC[fit.residuals_K.index(residual)]
+            doubts[str(name)] = f"it misses the fit by {abs(residual):.3g} at {at:g}"
     if not fits:
         causes = "; ".join(f"{name}: {cause}" for name, cause in left_out.items())
         raise InputError(f"{path}: no column could be fitted ({causes}).")

@@ -1,5 +1,6 @@
 """One channel of any log: when it stabilized, and where it will settle."""
 
+import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,8 @@ from .stabilization import stabilization_with_uncertainty_s
 from .tables.names import aliases, key
 from .tables.options import ReadOptions
 from .tables.reader import read_log
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,20 +60,27 @@ def find_steady(
                     return values.to_numpy()
             raise InputError(f"{path}: no channel {name}. {suggest(name, run.rig.roles)}")
     else:
-        log = read_log(path, options)
-        time_s, readings = log.time_s.to_numpy(), log.readings
+        table = read_log(path, options)
+        time_s, readings = table.time_s.to_numpy(), table.readings
     chosen = (time_s >= (from_s or 0)) & (time_s <= (math.inf if to_s is None else to_s))
     time_s, values = time_s[chosen], readings(channel)[chosen]
     if not np.isfinite(values).any():
         within = "" if chosen.all() else " between --from and --to"
         raise InputError(f"{path}: {channel} has no valid reading{within}.")
+    room_degC = readings(room)[chosen] if room and key(room) != key(channel) else None
+    if room_degC is not None and not np.isfinite(room_degC).any():
+        log.warning("%s has no valid reading, so the room is not allowed for.", room)
+        room_degC = None
     forecast, reason = None, None
     try:
-        uses_room = room is not None and key(room) != key(channel)
-        room_degC = readings(room)[chosen] if room and uses_room else None
         forecast = forecast_or_refuse(time_s, values, room_degC)
     except NoForecast as refusal:
         reason = str(refusal)
     t_s_s, u_t_s_s = stabilization_with_uncertainty_s(time_s, values) or (None, None)
-    last = float(values[np.isfinite(values)][-1])
-    return Steady(float(time_s[0]), float(time_s[-1]), last, t_s_s, u_t_s_s, forecast, reason, room)
+    last = np.flatnonzero(np.isfinite(values))[-1]
+    if time_s[-1] - time_s[last] > 0.05 * (time_s[-1] - time_s[0]):
+        log.warning(
+            "%s has no valid reading after %g s of %g s.", channel, time_s[last], time_s[-1]
+        )
+    measured = float(time_s[0]), float(time_s[last]), float(values[last])
+    return Steady(*measured, t_s_s, u_t_s_s, forecast, reason, None if room_degC is None else room)

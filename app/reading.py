@@ -7,6 +7,7 @@ from typing import Any
 
 from ..analysis.calibration import ChannelCalibration
 from ..analysis.calibration_table import fit_table
+from ..analysis.constants import KELVIN_LIKE
 from ..analysis.errors import InputError
 from ..analysis.files import atomic, spreadsheet
 from ..analysis.report.formatting import format_clock
@@ -14,9 +15,6 @@ from ..analysis.tables.options import ReadOptions
 from ..analysis.tables.reader import TIME, read_log
 from ..procedures.config.fields import parse_duration_s
 from .output import Result, command, tell
-
-# Every rig that logs in kelvin reads within this, and few that log in °C do.
-KELVIN_LIKE = (250.0, 450.0)
 
 
 def read_options(given: dict[str, Any]) -> ReadOptions:
@@ -85,7 +83,7 @@ def steady(
         tell(f"{channel} is taken as °C. If it is in kelvin, give --unit K.")
     lines = [f"{channel} read {found.last_reading:.2f} °C at {format_clock(found.to_s)}."]
     if found.stabilization_time_s is None:
-        lines.append("It has not stabilized (under 0.01 K in 30 s).")
+        lines.append("No stabilization time: it has not slowed from over 0.01 K in 30 s to under.")
     else:
         lines.append(
             f"It stabilized (under 0.01 K in 30 s) {found.stabilization_time_s:.0f} ± "
@@ -120,7 +118,7 @@ def calibrate(
     for name, cause in found.left_out.items():
         tell(f"Warning: {name} is left out: {cause}.")
     for name, doubt in found.doubts.items():
-        tell(f"Warning: {name} is fitted, but is no thermometer in the reference's unit: {doubt}.")
+        tell(f"Warning: {name} is fitted, but is no sound thermometer, and is not saved: {doubt}.")
     fits = {name: _describe(fit, at) for name, fit in found.fits.items()}
     lines = [
         f"{found.reference} = c0 + c1 × reading{' + …' * (degree > 1)}, at "

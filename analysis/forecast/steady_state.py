@@ -2,11 +2,13 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri
+from threadpoolctl import ThreadpoolController
 
 from ..series import Array, valid_series
 from .curve import Curve, NoForecast, prepare
@@ -27,6 +29,10 @@ from .response import (
 SLOW_RATIOS = {1.6: 0.18, 2.1: 0.27, 2.8: 0.21, 4.0: 0.13, 6.0: 0.08, 9.0: 0.03}
 SLOW_SHARE_SIGMA = 0.16
 NO_SLOW_PART = 0.1
+# A part of any size, as when a light heater warms a heavy block. It counts once the curve shows it.
+LARGE_SLOW_RATIOS, LARGE_SLOW_SHARE_SIGMA = {12.0: 0.002, 22.0: 0.002, 45.0: 0.001}, 0.5
+# The share of the curve that gives its latest trend, and how far ahead that is followed.
+LATEST_SHARE, TREND_AHEAD = 0.15, 0.5
 # Disturbances reach the sensor through the main time constant. The room's standard deviation is
 # in kelvin, with its chance. A draught's is a share of the change, and it lasts a share of τ.
 ROOM_CORRELATION_S = 3600.0
@@ -83,7 +89,8 @@ def forecast_or_refuse(
 ) -> Forecast:
     elapsed_s, readings_degC = valid_series(time_s, temperature_degC)
     try:
-        with np.errstate(all="ignore"):
+        # On matrices this small more threads only spin, and on a busy PC take ten times as long.
+        with np.errstate(all="ignore"), _thread_pools().limit(limits=1):
             curve = prepare(elapsed_s, readings_degC)
             shapes = _first_fits(curve)
             if room_degC is None or not np.isfinite(np.asarray(room_degC, float)).any():
@@ -95,6 +102,11 @@ def forecast_or_refuse(
             return _forecast(curve, _first_fits(curve), float(np.std(felt_K)))
     except np.linalg.LinAlgError:
         raise NoForecast("the curve is not that of a step") from None
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _room_as_felt_K(room_s: Array, room_degC: Array, lag_s: float, at_s: Array) -> Array:
@@ -185,10 +197,22 @@ def _forecast(curve: Curve, shapes: list[_Shape], room_wander_K: float | None) -
     floor = np.hypot(ERROR_OF_CHANGE, (room_wander_K or 0.0) / curve.change_K)
     model_error = 1.96 * np.hypot(shares * rest, floor)
     below, above = np.hypot([middle - low, high - middle], model_error)
+    for possible in _also_possible(curve, middle):
+        below, above = max(below, middle - possible), max(above, possible - middle)
     if main_tau > 1 / FEWEST_TIME_CONSTANTS or (below + above) / 2 > WIDEST_HALF_WIDTH * middle:
         raise NoForecast("too little of the curve has passed")
     ends = curve.start_degC + curve.change_K * np.array([middle, middle - below, middle + above])
     return Forecast(*map(float, (ends[0], ends.min(), ends.max(), main_tau * curve.length_s)))
+
+
+def _also_possible(curve: Curve, final: float) -> list[float]:
+    """Where a curve is, if it has passed its forecast, and where it heads, if away from it."""
+    latest = curve.time >= min(1 - LATEST_SHARE, curve.time[-4])
+    level, slope = np.polynomial.polynomial.polyfit(curve.time[latest] - 1, curve.value[latest], 1)
+    # The line lies beyond a curve that is still bending, so the last bin has a say too.
+    has_passed = min(level, curve.value[-1]) > final
+    is_straying = (final - level) * slope < 0 and (final - curve.value[-1]) * slope < 0
+    return [level] * int(has_passed) + [level + TREND_AHEAD * slope] * int(is_straying)
 
 
 def _felt(since: Array, correlation: float) -> Array:
@@ -210,6 +234,7 @@ def _weigh(
     strengths, modes = np.linalg.eigh(kernel / np.outer(curve.sigma, curve.sigma))
     slow_parts = [(3.0, 1e-6, NO_SLOW_PART)]
     slow_parts += [(each, SLOW_SHARE_SIGMA, chance) for each, chance in SLOW_RATIOS.items()]
+    slow_parts += [(each, LARGE_SLOW_SHARE_SIGMA, p) for each, p in LARGE_SLOW_RATIOS.items()]
     rows = [
         (shape.is_lag, *slow, *size, *shape.parameters)
         for shape, slow, size in itertools.product(shapes, slow_parts, sizes.items())

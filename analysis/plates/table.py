@@ -1,17 +1,21 @@
 """A table of steady temperatures, one row for each gap and power."""
 
+import logging
 import math
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from ..constants import KELVIN_LIKE
 from ..errors import InputError
 from ..tables.options import ReadOptions
 from ..tables.reader import read_table
 from ..uncertainty.estimate import own_error
 from .case import Case, evaluate_case
 from .rig import PlatesRig
+
+log = logging.getLogger(__name__)
 
 # Each row takes some milliseconds, and a study has tens.
 MOST_CASES = 5000
@@ -27,6 +31,10 @@ def read_cases(path: Path, rig: PlatesRig, options: ReadOptions | None = None) -
         raise InputError(
             f"{path}: its {len(table):,} rows are over the limit of {MOST_CASES:,} steady cases. "
             "For a log against time, use 'thermorig analyze'."
+        )
+    if not options.unit and KELVIN_LIKE[0] < table[rig.needed_channels].stack().median():
+        log.warning(
+            "%s: its temperatures are taken as °C. If they are kelvin, give --unit K.", path
         )
     rig = replace(rig, instruments=replace(rig.instruments, taken_as_calibrated=True))
     rounding_K = _last_digit(table.drop(columns=["power_W", "gap_mm"])) / math.sqrt(12)

@@ -32,6 +32,7 @@ def read_delimited(lines: Lines, options: ReadOptions) -> Table:
     # One line that is no row would make pandas leave every column as text.
     suspects = lines.opening_with(_NOT_OPENING_A_NUMBER if 0 in layout.value_columns else b"#%/")
     skipped = [n for n in suspects if n >= layout.first_row and _is_no_row(lines[n], layout)]
+    _require_one_header(lines, layout, skipped)
     table = read_rows(lines, layout, skipped, options)
     if words := [number for number in skipped if _is_worth_a_note(lines[number], layout)]:
         table.notes.append(
@@ -39,6 +40,16 @@ def read_delimited(lines: Lines, options: ReadOptions) -> Table:
             f"being line {words[0] + 1}: {lines[words[0]][:40]!r}."
         )
     return table
+
+
+def _require_one_header(lines: Lines, layout: Layout, skipped: Sequence[int]) -> None:
+    for number in skipped if len(layout.names) > 1 else ():
+        cells = split(lines[number], layout.separator)
+        if cells != layout.names and len({*cells} & {*layout.names}) > 1:
+            raise InputError(
+                f"{lines.path}, line {number + 1}: a second header has other columns, or another "
+                "order. Give each part a file of its own."
+            )
 
 
 def read_rows(
@@ -50,6 +61,8 @@ def read_rows(
     if lines.ends_in_mid_line and _is_torn(tail, layout, lines.raw.startswith(b"#Procedure:")):
         notes.append("Its last row was cut short, and is left out.")
         end -= 1
+    elif lines.ends_in_mid_line and _ends_oddly(tail, layout):
+        notes.append(f"It ends in {tail[-1][-20:]!r} with no line end. Check that this is whole.")
     sampled = sorted({*range(first, min(first + 30, end)), *range(first, end, end // 20 + 1)})
     sample = [lines[number] for number in set(sampled).difference(skipped)] + tail[-3:-1]
     rows = [split(line, layout.separator) for line in sample]
@@ -100,6 +113,13 @@ def _is_torn(tail: list[str], layout: Layout, always: bool) -> bool:
     # A trailing zero shows that the logger always writes the same number of decimals.
     is_fixed = len(set(usual)) == 1 and any(row[-1].endswith("0") for row in before)
     return is_fixed and kind_of(last[-1]) == "number" and own < usual[0]
+
+
+def _ends_oddly(tail: list[str], layout: Layout) -> bool:
+    """In a whole number with fewer digits than those above it have before their decimals."""
+    *usual, own = ["", *(cell for line in tail[-4:] for cell in split(line, layout.separator)[-1:])]
+    wholes = [re.match(r"-?(\d+)", cell) for cell in usual[1:]]
+    return own.isdigit() and len(wholes) == 3 and all(w and len(w[1]) > len(own) for w in wholes)
 
 
 def _is_no_row(line: str, layout: Layout) -> bool:

@@ -15,6 +15,7 @@ from .options import SEPARATORS, ReadOptions
 
 SAMPLE_LINES = 2000
 _TYPICAL_ROWS = 24
+_PROCESSING = re.compile(r"(?i)|avg|smp|inst|tot|std")
 _SUMMARY_WORD = re.compile(r"(?i)(mean|average|avg|total|sum|min|max|median|std\w*|count)\b.*")
 
 
@@ -205,6 +206,9 @@ def _find_header(
     lines = [line for line in above if re.search(r"\w", line)]
     plain = [line for line in lines if not is_comment(line)]
     units: list[str] = []
+    # Campbell's loggers end the header with how each value was taken.
+    if len(plain) > 1 and all(map(_PROCESSING.fullmatch, split(plain[-1], separator))):
+        lines.remove(plain.pop())
     if len(lines) > 1:
         last = _split_names((plain or lines)[-1], separator, 1)
         if len(last) > 1 and all(is_unit(cell) for cell in last if cell):

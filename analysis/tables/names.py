@@ -21,7 +21,7 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, text in _SPELLINGS.items() for spelling in text.split()}
 _OTHER_UNITS = re.compile(
-    r"(?i)[(\[].*[)\]]|-|%|%?rh|[mµ]?[va]|[hkm]?pa|m?bar|k?g|hz|rpm|ohm|(hh?:)?mm:ss\S*|\w+/\w+"
+    r"(?i)[(\[].*[)\]]|-|%|%?rh|[mµ]?[va]|[hkm]?pa|m?bar|k?g|hz|rpm|ohm|ts|rn|volts?|(hh?:)?mm:ss\S*|\w+/\w+"
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+|(?=[°º]))((?:deg[\s_]?)?[^\s_/,.-]+)")
@@ -43,8 +43,13 @@ def split_unit(heading: str) -> tuple[str, str]:
     (('Gap', 'mm'), ('T5', 'degC'), ('flow', 'gpm'), ('1 C', ''))
     """
     if match := _BRACKETED.fullmatch(heading):
+        # HOBO puts serial numbers after the unit.
+        if not known_unit(match[2]) and re.search(r"[°º]\s?[CF]$", match[1]):
+            return split_unit(match[1])
         return match[1], known_unit(match[2]) or match[2].strip()
     match = _SUFFIXED.fullmatch(heading)
+    if re.search(r"(?i)(\b|_)(typ[eo]?|tipo)[\s_-]*k$", heading):
+        return heading, ""
     # A lone capital after a name more often tells sensors apart, as in wall_F, than gives a unit.
     if match and match[2].upper() not in ("C", "D", "F", "M") and (unit := known_unit(match[2])):
         return match[1], unit

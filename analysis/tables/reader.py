@@ -25,8 +25,8 @@ log = logging.getLogger(__name__)
 
 TIME = "time_s"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-# BenchLink's scan counter and alarm states, LabVIEW's notes, and pandas's row numbers.
-_NOT_A_CHANNEL = re.compile(r"scan(_number)?|sweep_?#|alarm_\d+|comment|unnamed:_0")
+# Loggers' row counters, BenchLink's alarm states, LabVIEW's notes, and pandas's row numbers.
+_NOT_A_CHANNEL = re.compile(r"scan(_number)?|record|#|sweep_?#|alarm_\d+|comment|unnamed:_0")
 
 
 def read_table(path: Path, options: ReadOptions | None = None) -> Table:
@@ -91,7 +91,7 @@ class Log:
         for column in chosen:
             values, unit = column.readings(self.options.unit, forgiving=True)
             heading = column.name
-            if unit == "degC" and split_unit(heading)[1] not in ("degC", ""):
+            if unit == "degC" and split_unit(heading)[1] in ("degF", "K"):
                 heading = f"{split_unit(heading)[0]} (degC)"
             while heading in readings or heading == TIME:
                 heading += f" #{column.position + 1}"
@@ -119,6 +119,10 @@ def read_log(path: Path, options: ReadOptions | None = None) -> Log:
             *(path, len(untimed), untimed[0]),
         )
         time_s = time_s.dropna()
+    if len(time_s) > 2 and time_s.nunique() == 1:
+        raise InputError(
+            f"{path}: all its rows have the same time. Give --time-column or --interval."
+        )
     if not time_s.is_monotonic_increasing:
         time_s = _oldest_first(time_s, path)
     return Log(replace(table, columns=channels), from_zero(time_s), options)

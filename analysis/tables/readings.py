@@ -31,7 +31,8 @@ def as_celsius(
     if unit != "K":
         return values, unit
     if is_certain or values[values.abs() < OVERLOAD].median() >= COLDEST_ABSOLUTE_K:
-        log.info("%s: converted from kelvin to °C.", where)
+        advice = " If K is its thermocouple's type, give --unit C." * (not is_certain)
+        log.info("%s: converted from kelvin to °C.%s", where, advice)
         return (values - ZERO_DEGC_IN_K).round(10), "degC"
     log.info("%s: too low for kelvin, so left as it is. To convert it, give --unit K.", where)
     return values, ""

@@ -87,6 +87,8 @@ class Column:
         """With open sensors as NaN, and temperatures in °C. Also gives the unit."""
         where = f"{self.source}, column {self.name}"
         unit = self.unit or known_unit(given_unit or "") or ""
+        if unit == "K" and given_unit in ("C", "F"):  # that K is the thermocouple's type
+            unit = known_unit(given_unit) or ""
         values, unit = as_celsius(self.numbers(forgiving), unit, bool(given_unit), where)
         return without_rails(values, unit, where), unit
 

@@ -42,7 +42,9 @@ def find_time_s(table: Table, options: ReadOptions) -> tuple["pd.Series[float]",
     filled = [column for column in named if column.cells.notna().any()]
     with_unit = [column for column in filled if _time_unit(column)]
     if with_unit or (filled and not stamps):
-        return _from_numbers((with_unit or filled)[0], options), stamps + named
+        first, *others = with_unit or filled
+        _require_one_clock(first, others)
+        return _from_numbers(first, options), stamps + named
     if stamps:
         return _from_stamps(stamps, options), stamps + named
     first = table.columns[0]
@@ -52,6 +54,22 @@ def find_time_s(table: Table, options: ReadOptions) -> tuple["pd.Series[float]",
         f"{table.source}: no column is plainly the time. Give --interval, the seconds between "
         "rows, or --time-column." + " To name the columns, give --names." * (not first.heading)
     )
+
+
+def _require_one_clock(first: Column, others: list[Column]) -> None:
+    """Columns that each have their own time would otherwise all get the first one's."""
+    for other in others:
+        if other.position > first.position + 1 and _time_unit(other) == _time_unit(first):
+            times = first.parsed.values
+            apart = (other.parsed.values - times).dropna()
+            if apart.max() - apart.min() > times.diff().median() or (
+                other.heading == first.heading and apart.abs().max() > times.diff().median()
+            ):
+                raise InputError(
+                    f"{first.source}: columns {first.position + 1} and {other.position + 1} hold "
+                    "different times. Choose one with --time-column, by its number, and read only "
+                    "the channels that go with it."
+                )
 
 
 def from_zero(time_s: "pd.Series[float]") -> "pd.Series[float]":
@@ -138,8 +156,14 @@ def _from_stamps(stamps: list[Column], options: ReadOptions) -> "pd.Series[float
 
     date, clock = r"\d[-/.]\w+[-/.]\d|\dT\d", r":|\dT\d"
     dates = next((c for c in stamps if has(c, date)), None)
-    clocks = next((c for c in stamps if has(c, clock)), None)
+    timed = [c for c in stamps if has(c, clock)]
+    # A spreadsheet's date comes with a time of its own: midnight.
+    clocks = next((c for c in timed if has(c, r"[1-9]\d?:|:\d?[1-9]|\dT\d{6}")), None)
+    clocks = clocks or next(iter(timed), None)
     text = (clocks or first).cells
     if dates and clocks and not has(clocks, date):
-        text = dates.cells.astype(str).str.strip().str.split(" ").str[0] + " " + text
+        days = (
+            dates.cells.astype(str).str.strip().str.replace(r"(?<=\d)[T ]+\d+:.*", "", regex=True)
+        )
+        text = days + " " + text
     return stamps_to_seconds(text, options, f"{first.source}, column {first.name}")

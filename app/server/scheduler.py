@@ -91,14 +91,20 @@ class Scheduler:
 
     def question(self) -> tuple[Job, Question] | None:
         """A change of set-up is put as soon as its job is next, so it can be done by day."""
-        if self.job and self.process:
+        job, asked = self.job or next(iter(self.store.pending), None), None
+        if self.process:
             asked = None if self.process.is_stopping else self.process.question
-            return (self.job, asked) if asked else None
-        job, setup = next(iter(self.store.pending), None), self.store.state.setup
-        if job and job.next_setup is not None and setup not in (None, job.next_setup):
-            return job, setup_question(setup, job.next_setup)
-        if job and job.unanswered:
-            return job, Question(f"Nobody answered, so it will ask again: {job.unanswered}", "go")
+        # Nobody is sent to a rig that may be heating.
+        elif job and not (self.heater.failure or self.heater.is_rig_taken):
+            asked = self._question_before(job)
+        return (job, asked) if job and asked else None
+
+    def _question_before(self, job: Job) -> Question | None:
+        setup = self.store.state.setup
+        if job.next_setup is not None and setup not in (None, job.next_setup):
+            return setup_question(setup, job.next_setup)
+        if job.unanswered:
+            return Question(f"Nobody answered, so it will ask again: {job.unanswered}", "go")
         return None
 
     def hold(self, reason: str) -> None:
@@ -139,15 +145,16 @@ class Scheduler:
 
     def _prepare(self, job: Job, now: datetime) -> None:
         start_at = job.start_at or now
-        if asked := self.question():
+        if self.heater.is_switching or self.heater.is_rig_taken:
+            return
+        if asked := self._question_before(job):
             if start_at <= now and job.status != "waiting":
                 job.status = "waiting"
                 self.store.save(job)
-                log.info("Job %d waits for the operator: %s", job.id, asked[1].text)
-                self._notifier.send("operator", f"Job {job.id}: {asked[1].text}")
+                log.info("Job %d waits for the operator: %s", job.id, asked.text)
+                self._notifier.send("operator", f"Job {job.id}: {asked.text}")
             return
-        is_free = not (self.heater.is_switching or self.heater.is_rig_taken)
-        if start_at - LEAD > now or not is_free or time.monotonic() < self._retry_s:
+        if start_at - LEAD > now or time.monotonic() < self._retry_s:
             return
         order = Order(
             rig=Path(self.rig_file.source),

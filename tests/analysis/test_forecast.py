@@ -108,3 +108,15 @@ def test_a_measured_room_is_taken_out():
 def test_series_that_do_not_match_are_an_error():
     with pytest.raises(ValueError, match="same length"):
         forecast_steady_state([0, 1, 2], [20, 21])
+
+
+@pytest.mark.parametrize(
+    ("sizes_K", "taus_s", "length_s"),
+    [((5, 5), (300, 6000), 7200), ((10, -2), (600, 4000), 7200)],
+)
+def test_a_large_or_opposing_slow_part_is_inside_the_interval(sizes_K, taus_s, length_s):
+    time_s = np.arange(float(length_s))
+    rise_K = np.array(sizes_K) @ (1 - np.exp(-time_s / np.array(taus_s)[:, None]))
+    noise_K = np.random.default_rng(1).normal(0, 0.01, length_s)
+    forecast = forecast_steady_state(time_s, 22 + rise_K + noise_K)
+    assert forecast.low < 22 + sum(sizes_K) < forecast.high

@@ -176,3 +176,46 @@ def test_a_workbook_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
     monkeypatch.setattr(xlsx, "MOST_WORKBOOK_BYTES", 1_000_000)
     with pytest.raises(InputError, match="over the limit"):
         rows(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "expected_degC"),
+    [
+        ("Date,Time,T1\n" + "2024-03-05 00:00:00,10:00:0{0},2{0}\n", "T1", 21),
+        ("Date,Time,T1\n" + "2024-03-05T00:00:00.000,10:00:0{0}.000,2{0}\n", "T1", 21),
+        ("time_s,Type K\n" + "{0},30{0}\n", "Type K", 301),
+        (
+            '"TOA5","CR1000"\n"TIMESTAMP","RECORD","T(1)"\n"TS","RN","Deg F"\n"","","Avg"\n'
+            '"2024-03-05 10:00:0{0}",{0},5{0}\n',
+            "T(1)",
+            10.5556,
+        ),
+        (
+            '"Plot Title: 1"\n"#","Date Time, GMT-05:00","Temp, °F (LGR S/N: 1)"\n'
+            "{0},03/25/24 11:00:0{0} PM,5{0}\n",
+            "Temp (degC)",
+            10.5556,
+        ),
+    ],
+)
+def test_headers_of_other_loggers(tmp_path, text, name, expected_degC):
+    *head, row = text.splitlines(keepends=True)
+    path = tmp_path / "log.csv"
+    path.write_text("".join([*head, *map(row.format, range(5))]), encoding="utf-8")
+    table = read_log(path).channels()
+    assert [*table] == ["time_s", name] and [*table.time_s] == [0, 1, 2, 3, 4]
+    assert table[name][1] == pytest.approx(expected_degC, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Time (s),A,Time (s),B\n0,20,0,30\n1,21,10,31\n2,22,20,32\n", "different times"),
+        ("time_s,A,B\n0,20,30\n1,20,30\n2,20,30\n3,20,30\ntime_s,B,A\n4,30,20\n", "second header"),
+        ("time_s,A\n5,20\n5,21\n5,22\n", "same time"),
+    ],
+)
+def test_what_would_put_readings_in_the_wrong_place_is_refused(tmp_path, text, cause):
+    (tmp_path / "log.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_log(tmp_path / "log.csv")

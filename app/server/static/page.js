@@ -5,7 +5,7 @@ const POLL_MS = 1000, PLOT_MS = 3000, STALE_MS = 5000, TIMEOUT_MS = 8000, STOP_T
 const $ = (selector) => document.querySelector(selector);
 
 let login = JSON.parse(sessionStorage.login ?? localStorage.login ?? "null");
-let status = null, heardAt = Date.now(), plottedAt = 0, shownJobs = "";
+let status = null, heardAt = Date.now(), plottedAt = 0, shownJobs = "", noticeTimer;
 
 function element(name, properties = {}, ...children) {
   const node = Object.assign(document.createElement(name), properties);
@@ -35,6 +35,9 @@ function notify(text, isError = false) {
   $("#notice span").textContent = text;
   $("#notice").classList.toggle("error", isError);
   $("#notice").hidden = !text;
+  // Good news goes out of date; an error stays until it is dismissed.
+  clearTimeout(noticeTimer);
+  if (text && !isError) noticeTimer = setTimeout(notify, STALE_MS, "");
 }
 
 // Runs a button's or a form's action once at a time, and shows why it failed.
@@ -81,7 +84,7 @@ function showStatus() {
   $("#progress").value = status.fraction_done ?? 0;
   $("#time-left").textContent = status.time_left_s === null ? "–" : roughly(status.time_left_s);
   $("#forecast").textContent = forecast
-    ? `${forecast.value.toFixed(2)} ± ${((forecast.high - forecast.low) / 2).toFixed(2)} °C` : "–";
+    ? `${forecast.value.toFixed(2)} ± ${Math.max(forecast.high - forecast.value, forecast.value - forecast.low).toFixed(2)} °C` : "–";
   $("#readings").hidden = !status.channels.length;
   $("#readings").classList.toggle("old", !isLive);
   $("#age").textContent = isLive ? "Live, in °C" : `Not live: read ${roughly(status.reading_age_s)} ago`;
@@ -177,6 +180,7 @@ async function openReport(job) {
 function showReport(isShown) {
   $("#report").hidden = !isShown;
   document.body.classList.toggle("reading-report", isShown);
+  scrollTo(0, 0);
 }
 
 function showFields() {
