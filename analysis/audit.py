@@ -4,7 +4,7 @@ import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
@@ -27,6 +27,15 @@ class Finding:
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {"channels": list(self.channels)}
+
+
+class Located(NamedTuple):
+    finding: Finding
+    run: str | None
+    """None for a finding about the study as a whole."""
+
+    def as_json(self) -> dict[str, Any]:
+        return {"run": self.run} | self.finding.as_json()
 
 
 def warnings_among(findings: Sequence[Finding]) -> list[str]:

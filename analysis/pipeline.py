@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
+from .experiment import audit_runs, experiment_of
 from .files import atomic
 from .files.schema import read_json
-from .hooks import BUILT_IN_HOOKS, Hook, installed_hooks
-from .report.concerns import audit_runs
+from .hooks import Hook, installed_hooks
 from .report.summary import write_summary
 from .runs.records import CAMPAIGN_NAME, CampaignRecord, read_campaign_record, settle_after_crash
 from .runs.run import Run, find_records, load_run
+from .sweep import sensor_uncertainty
 
 log = logging.getLogger(__name__)
 
@@ -43,16 +44,20 @@ def analyze(path: Path | str, hooks: Mapping[str, Hook] | None = None) -> Path:
 def analyze_one(run: Run, hooks: Mapping[str, Hook] | None = None) -> Path:
     run_hooks(run, hooks)
     _write_audit(run.files.beside(AUDIT_NAME), [run])
-    write_summary(run.files.beside(SUMMARY_NAME), [run])
+    write_summary(run.files.beside(SUMMARY_NAME), experiment_of(run.kind).summary([run]))
     return _write_report(run.files.beside(REPORT_NAME), [run], None, [])
 
 
 def load_runs(folder: Path) -> tuple[list[Run], list[str]]:
     """Every readable run, and what is wrong with the others. One damaged run hides no other."""
-    runs, problems = [], []
+    runs: list[Run] = []
+    problems = []
     for record_path in find_records(folder):
         try:
-            runs.append(load_run(record_path))
+            run = load_run(record_path)
+            if runs and run.kind != runs[0].kind:
+                raise InputError(f"{run.name} is of another kind of rig. Analyse it by itself.")
+            runs.append(run)
         except InputError as error:
             problems.append(str(error))
             log.warning("Left out: %s", error)
@@ -64,7 +69,7 @@ def write_overview(folder: Path, runs: Sequence[Run], problems: Sequence[str]) -
     campaign = read_campaign_record(campaign_path) if campaign_path.exists() else None
     try:
         _write_audit(folder / AUDIT_NAME, runs)
-        write_summary(folder / SUMMARY_NAME, runs)
+        write_summary(folder / SUMMARY_NAME, experiment_of(runs[0].kind).summary(runs))
     finally:
         # A summary that is open in a spreadsheet cannot be replaced, but the report can.
         report = _write_report(folder / REPORT_NAME, runs, campaign, problems)
@@ -78,13 +83,14 @@ def run_hooks(run: Run, hooks: Mapping[str, Hook] | None = None) -> None:
     for notice in run.notices:
         log.warning("%s: %s", run.name, notice)
     results, errors = read_results(run)
-    for name, hook in {**BUILT_IN_HOOKS, **installed_hooks(), **(hooks or {})}.items():
+    built_in = _built_in_hooks(run)
+    for name, hook in {**built_in, **installed_hooks(), **(hooks or {})}.items():
         results.pop(name, None)
         errors.pop(name, None)
         try:
             # A lab's hook gets its own copy, and cannot print into --json output.
             with redirect_stdout(sys.stderr):
-                result = hook(run if hook in BUILT_IN_HOOKS.values() else deepcopy(run))
+                result = hook(run if hook in built_in.values() else deepcopy(run))
             results[name] = json.loads(atomic.to_json(result))
         except (Exception, SystemExit) as error:
             errors[name] = f"{type(error).__name__}: {error}"
@@ -98,6 +104,11 @@ def run_hooks(run: Run, hooks: Mapping[str, Hook] | None = None) -> None:
         "hook_errors": errors,
     }
     atomic.write_json(run.files.results, document)
+
+
+def _built_in_hooks(run: Run) -> dict[str, Hook]:
+    for_sweep = {"sensor_uncertainty": sensor_uncertainty} if run.record.calibration_points else {}
+    return {**experiment_of(run.kind).hooks, **for_sweep}
 
 
 def read_results(run: Run) -> tuple[dict[str, Any], dict[str, str]]:
@@ -125,7 +136,7 @@ def _write_report(
     lab_results, problems = {}, list(problems)
     for run in runs:
         results, errors = read_results(run)
-        lab_results[run.name] = {k: v for k, v in results.items() if k not in BUILT_IN_HOOKS}
+        lab_results[run.name] = {k: v for k, v in results.items() if k not in _built_in_hooks(run)}
         problems += [f"{run.name}: the hook {name} failed ({e})." for name, e in errors.items()]
     page = render_report(runs, campaign, lab_results, problems)
     atomic.renew_text(path, page, '<meta name="generator" content="thermorig">')

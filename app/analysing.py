@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from ..analysis import pipeline
+from ..analysis.audit import Located
 from ..analysis.errors import InputError
 from ..analysis.files.schema import read_json
 from ..analysis.hooks import load_hook
 from ..analysis.plates.rig import PUBLISHED_RIG, PlatesRig
 from ..analysis.plates.study import best_gap, check_study
 from ..analysis.plates.table import read_cases
-from ..analysis.report.concerns import Located, audit_lines
+from ..analysis.report.concerns import audit_lines
 from ..analysis.report.formatting import with_uncertainty
 from ..analysis.runs.foreign import load_foreign_log
 from ..analysis.runs.run import record_path_of
@@ -88,4 +89,6 @@ def _rig(path: Path | None) -> PlatesRig:
         return PUBLISHED_RIG
     from ..procedures.config.rig_file import load_rig  # brings the drivers, which are slow
 
-    return load_rig(path).rig.for_analysis
+    if not isinstance(rig := load_rig(path).rig.for_analysis, PlatesRig):
+        raise InputError(f"{path} is not a plates rig. For its tables, use 'thermorig wall'.")
+    return rig

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from .file_options import ONLY_FOR_LOGS, reads_files
+from .file_options import ONLY_FOR_LOGS, Reading, reads_files
+from .model_cli import model, wall
 from .queue_cli import DEFAULT_PORT, queue
 from .shared_options import Json
 
@@ -29,9 +30,9 @@ RigOption = Annotated[Path | None, Option("--rig", metavar="RIG", help="The rig 
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated rig, as fast as it runs.")]
 PacedSimulate = Annotated[bool, Option("--simulate", help="Use the simulated rig.")]
 Speed = Annotated[float, Option(help="With --simulate: simulated seconds in each real second.")]
+Kind = Annotated[str, Option(help="Of simulated rig: plates, annulus or scraped.")]
 File = Annotated[Path, Argument(metavar="FILE")]
 Channels = Annotated[list[str] | None, Option(metavar="NAME", help="Only this; may be repeated.")]
-Reading = dict[str, str | None]
 
 
 def _show_version(wanted: bool) -> None:
@@ -62,7 +63,7 @@ def demo(out: Out, as_json: Json = False) -> None:
 @app.command()
 def init(
     folder: Folder,
-    rig: Annotated[str, Option(help="The kind of rig: plates.")] = "plates",
+    rig: Annotated[str, Option(help="The kind of rig: plates, annulus or scraped.")] = "plates",
     as_json: Json = False,
 ) -> None:
     """Write a commented rig.toml and example plans."""
@@ -136,6 +137,7 @@ def simulate(
     folder: Folder,
     speed: Annotated[float, Option(help="Simulated seconds in each real second.")] = 1.0,
     watchdog: Annotated[bool, Option(help="Whether the supply has a watchdog of its own.")] = True,
+    kind: Kind = "plates",
 ) -> None:
     """Run the simulated rig as a process of its own.
 
@@ -143,7 +145,7 @@ def simulate(
     """
     from . import simulating
 
-    simulating.simulate(folder, speed, watchdog, as_json=False)
+    simulating.simulate(folder, speed, watchdog, kind, as_json=False)
 
 
 @app.command()
@@ -151,6 +153,7 @@ def gui(
     rig: RigOption = None,
     simulate: PacedSimulate = False,
     speed: Speed = 600.0,
+    kind: Kind = "plates",
     out: Annotated[Path, Option(metavar="DIR", help="Where each plan gets its folder.")] = Path(
         "runs"
     ),
@@ -158,7 +161,7 @@ def gui(
     """Open the window."""
     from .gui import launch
 
-    launch.gui(rig, simulate, speed, out, as_json=False)
+    launch.gui(rig, simulate, speed, kind, out, as_json=False)
 
 
 @app.command()
@@ -166,6 +169,7 @@ def serve(
     rig: RigOption = None,
     simulate: PacedSimulate = False,
     speed: Speed = 600.0,
+    kind: Kind = "plates",
     state: Annotated[
         Path, Option(metavar="DIR", help="Holds the queue, the token and the log.")
     ] = Path("scheduler"),
@@ -183,7 +187,7 @@ def serve(
     from .server import launch
 
     where = host, port, tls_cert, tls_key
-    launch.serve(rig, simulate, speed, state, out, grace, where, as_json=False)
+    launch.serve(rig, simulate, speed, kind, state, out, grace, where, as_json=False)
 
 
 app.add_typer(queue, name="queue")
@@ -296,6 +300,10 @@ def calibrate(
     commands.calibrate(
         file, reference, degree, channel or [], at or [], out, reading, as_json=as_json
     )
+
+
+app.add_typer(wall, name="wall")
+app.add_typer(model, name="model")
 
 
 def main() -> None:

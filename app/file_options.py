@@ -20,6 +20,7 @@ _OPTIONS = {
     "sheet": ("NAME", "The sheet of a workbook, or the group of a TDMS file."),
     "unit": ("C|K|F", "The scale of channels that name none."),
 }
+Reading = dict[str, str | None]
 ONLY_FOR_LOGS = ("interval", "time_column", "time_unit", "date_order")
 
 

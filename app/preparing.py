@@ -4,8 +4,8 @@ import math
 from dataclasses import asdict
 from pathlib import Path
 
-from ..analysis.errors import InputError
 from ..procedures.check import CheckResult, check_rig, describe_estimate
+from ..procedures.config.kinds import require_kind
 from ..procedures.config.rig_file import write_starter_files
 from .output import Result, command, tell
 from .running import choose_rig
@@ -13,9 +13,7 @@ from .running import choose_rig
 
 @command
 def init(folder: Path, kind: str) -> Result:
-    if kind != "plates":
-        raise InputError(f"--rig {kind}: there is no such template. Give --rig plates.")
-    paths = write_starter_files(folder)
+    paths = write_starter_files(folder, require_kind(kind, "--rig"))
     lines = [f"Wrote {path}" for path in paths]
     lines.append(f"Edit the lines marked EDIT, then: thermorig check --rig {paths[0]}")
     return Result({"files": [str(path) for path in paths]}, "\n".join(lines))
@@ -46,5 +44,9 @@ def _describe(result: CheckResult) -> list[str]:
     lines.append(f"Calibration: {result.calibration or 'none'}.")
     if result.estimate:
         lines.append(f"Plan: {describe_estimate(result.estimate)}")
-    lines.append("Not ready." if result.problems else "Ready. The heater is off.")
+    lines.append(
+        "Not ready."
+        if result.problems
+        else "Ready." + " The heater is off." * ("supply" in result.instruments)
+    )
     return lines

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ..analysis.errors import InputError
+from ..analysis.files.atomic import write_new_files
 from ..analysis.pipeline import REPORT_NAME, SUMMARY_NAME
 from ..instruments.errors import InstrumentError
 from ..procedures import (
@@ -20,10 +21,10 @@ from ..procedures import (
     run_plan,
 )
 from ..procedures.campaign import require_unused
+from ..procedures.config.kinds import require_kind
 from ..procedures.config.rig_file import (
     simulated_rig_text,
     template_text,
-    write_new_files,
     write_paced_simulated_rig,
 )
 from ..procedures.delayed import run_plan_at
@@ -41,9 +42,15 @@ def choose_rig(rig: Path | None, simulate: bool) -> Path | str:
     return rig or SIMULATED
 
 
-def choose_paced_rig(rig: Path | None, simulate: bool, speed: float, folder: Path) -> Path:
+def choose_paced_rig(
+    rig: Path | None, simulate: bool, speed: float, kind: str, folder: Path
+) -> Path:
     chosen = choose_rig(rig, simulate)
-    return write_paced_simulated_rig(folder, speed) if chosen == SIMULATED else Path(chosen)
+    return (
+        write_paced_simulated_rig(folder, speed, require_kind(kind, "--kind"))
+        if chosen == SIMULATED
+        else Path(chosen)
+    )
 
 
 @command
@@ -78,7 +85,7 @@ def resume(out: Path, confirm: str | None, rig: Path | None) -> Result:
 @command
 def off(rig: Path) -> Result:
     result = switch_rig_off(rig)
-    text = "The heater is off, and read back."
+    text = result.message
     if result.run_was_active:
         ended = "has stopped" if result.run_has_ended else "was told to stop, and cannot heat again"
         text += f" The run {ended}."

@@ -11,9 +11,11 @@ from pathlib import Path
 from pyvisa import rname
 
 from ..analysis.errors import InputError
+from ..analysis.files.atomic import write_new_files
 from ..instruments.simulation.server import CHASSIS, SimulatorServer
 from ..instruments.simulation.world import DEVICES, World, WorldSettings
-from ..procedures.config.rig_file import load_rig, simulated_rig_text, write_new_files
+from ..procedures.config.kinds import require_kind
+from ..procedures.config.rig_file import built_in, load_rig, simulated_rig_text
 from ..procedures.safety.signals import stop_on_signals
 from .output import Result, command, tell
 
@@ -22,19 +24,20 @@ QUIET_PORTS = range(10_000, 32_000)
 
 
 @command
-def simulate(folder: Path, speed: float, watchdog: bool) -> Result:
+def simulate(folder: Path, speed: float, watchdog: bool, kind: str) -> Result:
     if not 1 <= speed < math.inf:
         raise InputError(f"--speed is {speed:g}. Give 1 or more.")
     rig_path = folder / "rig.toml"
     is_new = not rig_path.exists()
-    settings, ports = (WorldSettings(), {}) if is_new else _read_earlier_file(rig_path)
+    settings = load_rig(built_in(require_kind(kind, "--kind"))).rig.world_settings
+    settings, ports = (settings, {}) if is_new else _read_earlier_file(rig_path)
     # In real seconds at any speed, since it watches real processes.
     world = World(settings, watchdog_clock=time.monotonic if watchdog else None)
     server = _listen_anew(world, speed) if is_new else _listen_again(world, speed, ports, rig_path)
     if is_new:
         resources = {device: server.resource(device) for device in DEVICES}
         write_new_files(
-            folder, {rig_path.name: simulated_rig_text(resources, server.ports[CHASSIS])}
+            folder, {rig_path.name: simulated_rig_text(resources, server.ports[CHASSIS], kind=kind)}
         )
     stop = threading.Event()
     with stop_on_signals(stop):
@@ -75,4 +78,4 @@ def _read_earlier_file(rig_path: Path) -> tuple[WorldSettings, dict[str, int]]:
         parsed = rname.parse_resource_name(table.resource or "")
         if isinstance(parsed, rname.TCPIPSocket):
             ports[device] = int(parsed.port)
-    return rig.simulator.world_settings(rig.channels), ports
+    return rig.world_settings, ports

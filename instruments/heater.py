@@ -42,6 +42,10 @@ class HeaterCircuit:
         return (scale / RATING_MARGIN) ** 2
 
 
+NO_CIRCUIT = HeaterCircuit(1.0, 0.0, max_voltage_V=0.0, max_current_A=0.0)
+"""Of a rig that has no heater: it allows no power."""
+
+
 class HeaterReading(NamedTuple):
     voltage_V: float
     current_A: float

@@ -76,12 +76,12 @@ class Link(Generic[Driver]):
     def identify(self) -> str:
         return self.call(lambda _: self._identity)
 
-    def call(self, action: Callable[[Driver], Result]) -> Result:
+    def call(self, action: Callable[[Driver], Result], retries: bool = True) -> Result:
         clock, where = self._address.clock, f"The {self._label} at {self._address.resource}"
         # VISA errors can take far longer than the timeout, so time bounds the retries too.
         deadline_s = clock.monotonic_s() + 2.5 * self._address.timeout_s
         # An instrument that has never answered is not worth a long wait.
-        pauses_s = list(self._pauses_s if self._identity else self._pauses_s[:2])
+        pauses_s = list(self._pauses_s if self._identity else self._pauses_s[:2]) * retries
         while True:
             try:
                 return action(self._driver if self._driver is not None else self._open())

@@ -1,4 +1,6 @@
+from .annulus import BoilingCurve, ContactCalibration
 from .base import RigProcedure
+from .batch_cooling import BatchCooling
 from .calibration_sweep import CalibrationSweep
 from .config.rig_file import SIMULATED
 from .errors import OperatorNeeded, RigBusy, RunFailed, SafetyTrip, Stopped
@@ -10,7 +12,10 @@ from .settings import StepSettings
 
 __all__ = [
     "SIMULATED",
+    "BatchCooling",
+    "BoilingCurve",
     "CalibrationSweep",
+    "ContactCalibration",
     "Operator",
     "OperatorNeeded",
     "PowerStep",

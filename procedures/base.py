@@ -20,7 +20,7 @@ from ..instruments.errors import HeaterNotOffError
 from ..instruments.protocols import Clock
 from .config.daq import LONGEST_INTERVAL_S
 from .config.rig import Rig
-from .config.rig_file import SIMULATED, RigFile, load_rig
+from .config.rig_file import SIMULATED, RigFile, built_in, load_rig
 from .corrections import Corrections, calibration_in_force, calibration_warnings
 from .disk import require_free_space
 from .errors import SafetyTrip, Stopped, describe_error
@@ -47,6 +47,13 @@ class RigProcedure(Procedure):
 
     plan_name: ClassVar[str]
     Settings: ClassVar[type[StepSettings]]
+    SETTING_COLUMNS: ClassVar[tuple[str, ...]] = (
+        columns.GAP,
+        columns.SETPOINT,
+        columns.VOLTAGE,
+        columns.CURRENT,
+        columns.POWER,
+    )
     EXTRA_COLUMNS: ClassVar[tuple[str, ...]] = ()
     APPLIES_CALIBRATION: ClassVar[bool] = True
     KINDS: ClassVar[tuple[str, ...]] = ("plates",)
@@ -81,10 +88,23 @@ class RigProcedure(Procedure):
                 f"{type(self).__name__} has no parameter {name!r}. {suggest(name, known)}"
             )
         super().__init__(**parameters)
+        self._given = set(parameters)
 
     def conduct(self, sampler: Sampler, settings: Any) -> None:
         """The experiment. However it ends, the heater is then switched off."""
         raise NotImplementedError
+
+    @classmethod
+    def hand_on(cls, files: RunFiles, session: Session, is_fresh: bool) -> None:
+        """Leave in the session what a finished run, perhaps of an earlier day, gives later ones."""
+
+    @classmethod
+    def require_kind(cls, rig: Rig, where: str) -> None:
+        if rig.kind not in cls.KINDS:
+            raise InputError(
+                f"{where}: {cls.plan_name} is for a rig of kind {' or '.join(cls.KINDS)}, and this "
+                f"one is {rig.kind}."
+            )
 
     def interlocks(self, rig: Rig, settings: Any) -> list[Interlock]:
         return rig_interlocks(rig)
@@ -96,7 +116,7 @@ class RigProcedure(Procedure):
             columns.TIME,
             columns.PHASE,
             *map(columns.temperature, names),
-            *(columns.GAP, columns.SETPOINT, columns.VOLTAGE, columns.CURRENT, columns.POWER),
+            *self.SETTING_COLUMNS,
             *self.EXTRA_COLUMNS,
             *map(columns.raw_temperature, names),
         ]
@@ -133,12 +153,18 @@ class RigProcedure(Procedure):
         name = type(self).__name__
         if not self.rig:
             raise InputError(f'{name}: rig is missing. Give a rig file, or "{SIMULATED}".')
-        rig_file = self.session.rig_file if self.session else load_rig(self.rig)
+        source = built_in(self.KINDS[0]) if self.rig == SIMULATED else self.rig
+        rig_file = self.session.rig_file if self.session else load_rig(source)
+        self.require_kind(rig_file.rig, name)
         actual = (list(rig_file.rig.roles), rig_file.rig.simulator is not None)
         if self.channels and (self.channels.split(), self.simulated) != actual:
             raise InputError(f"{name}: the rig has changed since the header. Make a new procedure.")
         values = self.parameter_values()
         given = {key: values[key] for key in self.Settings.key_names() if values[key] is not None}
+        for key, value in self.Settings.defaults_for(rig_file.rig).items():
+            if key not in self._given and values[key] == getattr(type(self), key).default:
+                given[key] = value
+                setattr(self, key, value)
         return rig_file, validate(self.Settings, given, name, rig_file.rig)
 
     def _run_and_record(self, worker: Any) -> BaseException | None:
@@ -148,7 +174,7 @@ class RigProcedure(Procedure):
             procedure=self.plan_name,
             settings=settings.as_step(),
             simulated=rig_file.rig.simulator is not None,
-            rig=rig_file.rig.model_dump(mode="json", by_alias=True, exclude_none=True),
+            rig=rig_file.rig.as_recorded(),
         )
         recording = Recording(
             RunFiles(Path(worker.results.data_filename).absolute()), record, worker
@@ -237,7 +263,7 @@ class RigProcedure(Procedure):
         try:
             was_on = session.bench.heater.setpoint_W > 0
             session.make_safe()
-            record.heater_off_confirmed = True
+            record.heater_off_confirmed = session.rig.traits.has_heater or None
             if was_on:
                 recording.note(HEATER_OFF_NOTE)
         except HeaterNotOffError as alarm:

@@ -5,19 +5,23 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from wakepy import keep
 
 from ..analysis.errors import InputError
+from ..instruments.agilent34970a import LoggerSource
 from ..instruments.baths import VisaBath
 from ..instruments.errors import HeaterNotOffError, InstrumentError
 from ..instruments.heater import Heater
 from ..instruments.ni9212 import Ni9212, ThermocoupleInput
 from ..instruments.protocols import Bath, Supply, ThermocoupleSource, Thermometer
+from ..instruments.supplies.absent import NoSupply
 from ..instruments.supplies.visa_supply import VisaSupply
 from ..instruments.thermometer import VisaThermometer
-from .config.instruments import ThermometerConfig
+from .config.instruments import SupplyConfig, ThermometerConfig
 from .config.rig_file import RigFile
 from .environment import open_environment, rig_key
 from .errors import SafetyTrip, Stopped
@@ -58,10 +62,12 @@ class Bench:
     def connect(self, with_bath: bool) -> dict[str, InstrumentError]:
         """Try every instrument, the supply first. Returns what went wrong with each."""
         rig = self._rig
-        steps: dict[str, Callable[[], dict[str, Any]]] = {
-            "supply": self._connect_supply,
-            "thermocouples": self._connect_thermocouples,
-        }
+        steps: dict[str, Callable[[], dict[str, Any]]] = {}
+        if rig.supply:
+            steps["supply"] = partial(self._connect_supply, rig.supply)
+        else:
+            self.heater = Heater(NoSupply(), rig.circuit, self.clock)
+        steps["thermocouples"] = self._connect_thermocouples
         if rig.room_thermometer:
             steps["room thermometer"] = self._connect_room_thermometer
         if with_bath and rig.bath.uses_visa:
@@ -109,13 +115,13 @@ class Bench:
         if intervention:
             raise SafetyTrip(intervention)
 
-    def _open_supply(self) -> Supply:
+    def _open_supply(self, config: SupplyConfig) -> Supply:
         rig, environment = self._rig, self.environment
         if environment.give_up_s is None or self._claim is None:
-            return VisaSupply(rig.supply.spec(environment.visa_library, environment.visa_clock))
+            return VisaSupply(config.spec(environment.visa_library, environment.visa_clock))
         self.guardian = GuardedSupply(
             Orders(
-                supply=rig.supply.model_dump(by_alias=True),
+                supply=config.model_dump(by_alias=True),
                 visa_library=environment.visa_library,
                 rig_key=self._claim.key,
                 rig_name=rig.name,
@@ -126,8 +132,8 @@ class Bench:
         )
         return self.guardian
 
-    def _connect_supply(self) -> dict[str, Any]:
-        config, supply = self._rig.supply, self._open_supply()
+    def _connect_supply(self, config: SupplyConfig) -> dict[str, Any]:
+        supply = self._open_supply(config)
         self._opened.callback(supply.close)
         identity = supply.identify()
         if not self.environment.may_drive(identity):
@@ -140,13 +146,26 @@ class Bench:
         return {"identity": identity, "driver": config.driver, "resource": config.resource}
 
     def _connect_thermocouples(self) -> dict[str, Any]:
-        daq = self._rig.daq
-        inputs = [ThermocoupleInput(*wiring) for wiring in self._rig.wiring.values()]
-        self.thermocouples = Ni9212(
-            inputs, daq.sample_interval_s, daq.timing_mode, self.environment.create_task
-        )
+        daq, wiring, environment = self._rig.daq, self._rig.wiring.values(), self.environment
+        if daq.uses_visa:
+            address = daq.address(environment.visa_library, environment.visa_clock)
+            sensors = {int(channel): sensor for channel, sensor in wiring}
+            self.thermocouples = LoggerSource(
+                replace(address, clock=self.clock), sensors, daq.sample_interval_s
+            )
+        else:
+            inputs = [ThermocoupleInput(*each) for each in wiring]
+            self.thermocouples = Ni9212(
+                inputs, daq.sample_interval_s, daq.timing_mode, environment.create_task
+            )
         self._opened.callback(self.thermocouples.close)
-        return self.thermocouples.describe()
+        description = self.thermocouples.describe()
+        if not environment.may_trust(description["identity"]):
+            raise InputError(
+                f"{self._source}: daq.resource is a simulated logger, and the rig is not marked as "
+                "simulated. Give the real logger's address."
+            )
+        return description
 
     def _connect_room_thermometer(self) -> dict[str, Any]:
         assert self._rig.room_thermometer

@@ -3,29 +3,31 @@
 import math
 import statistics
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ValidationInfo, model_validator
 from pymeasure.experiment import FloatParameter, ListParameter, Parameter
 
-from ..analysis.calibration import CalibrationPoint, fit_calibration
+from ..analysis.calibration import CalibrationPoint, fit_calibration, load_calibration
 from ..analysis.errors import InputError
 from ..analysis.files.schema import Positive
 from ..analysis.runs import columns
-from ..analysis.runs.records import read_run_record, write_record
+from ..analysis.runs.records import RunFiles, Setup, read_run_record, write_record
+from ..analysis.sweep import DEFAULT_AT_DEGC, DEFAULT_WITHIN_K
 from ..instruments.errors import InstrumentError
 from .base import RigProcedure
-from .config.fields import Duration, duration_field, format_duration
+from .config.fields import Celsius, Duration, duration_field, format_duration
+from .config.kinds import KINDS
 from .config.rig import Rig
 from .errors import RunFailed
 from .operator import Question, read_number
 from .parameters import NumberListParameter
 from .safety.heater_interlocks import UnwantedOutput
 from .safety.interlocks import Interlock
-from .safety.sensor_interlocks import OverTemperature
+from .safety.sensor_interlocks import GuardFailed, OverTemperature
 from .sample import Sample
 from .sampler import Sampler
-from .session import IN_BATH, Setup
+from .session import IN_BATH, Session
 from .settings import StepSettings
 from .trend import Trend
 
@@ -36,6 +38,7 @@ OVERSHOOT_LIMIT_K = 10.0
 PLAUSIBLE_ERROR_K = 3.0
 TYPING_ATTEMPTS = 3
 LARGE_RESIDUAL_K = 0.1
+REFERENCES_APART_K = 0.15
 TYPICAL_APPROACH_S = 1200.0
 
 
@@ -65,6 +68,13 @@ class SweepSettings(StepSettings):
     stable_for_s: Duration = duration_field("stable_for", "5 min")
     average_for_s: Duration = duration_field("average_for", "2 min")
     time_limit_s: Duration = duration_field("time_limit", "2 h")
+    uncertainty_at_degC: Celsius = DEFAULT_AT_DEGC
+    within_K: Positive = DEFAULT_WITHIN_K
+
+    @classmethod
+    def defaults_for(cls, rig: Rig) -> dict[str, Any]:
+        cold = {"points_degC": [0 - 2.5 * index for index in range(9)], "uncertainty_at_degC": -8.0}
+        return cold if rig.scraped else {}
 
     @model_validator(mode="after")
     def _can_succeed(self) -> Self:
@@ -100,7 +110,11 @@ class CalibrationSweep(RigProcedure):
     Settings = SweepSettings
     EXTRA_COLUMNS = (columns.BATH_SETPOINT, columns.REFERENCE)
     APPLIES_CALIBRATION = False
-    GROUPS = {"At each point": ("stable_within_K", "stable_for", "average_for", "time_limit")}
+    GROUPS = {
+        "At each point": ("stable_within_K", "stable_for", "average_for", "time_limit"),
+        "Each sensor": ("uncertainty_at_degC", "within_K"),
+    }
+    KINDS = tuple(KINDS)
 
     points_degC = NumberListParameter("Points", units="degC", default=_default("points_degC"))
     degree = ListParameter("Degree of the fit", choices=[1, 2, 3], default=_default("degree"))
@@ -110,11 +124,20 @@ class CalibrationSweep(RigProcedure):
     stable_for = Parameter("Stable for", default=_default("stable_for"))
     average_for = Parameter("Average for", default=_default("average_for"))
     time_limit = Parameter("Time limit of each point", default=_default("time_limit"))
+    uncertainty_at_degC = FloatParameter(
+        "Uncertainty at", units="degC", default=_default("uncertainty_at_degC")
+    )
+    within_K = FloatParameter("Good if within", units="K", default=_default("within_K"))
+
+    @classmethod
+    def hand_on(cls, files: RunFiles, session: Session, is_fresh: bool) -> None:
+        session.calibration = load_calibration(files.calibration)
 
     def interlocks(self, rig: Rig, settings: SweepSettings) -> list[Interlock]:
         # The sensors are off the rig, so the bath's limit is the one that means something.
         return [
             OverTemperature(dict.fromkeys(rig.roles, rig.bath.max_degC + OVERSHOOT_LIMIT_K)),
+            GuardFailed(rig.reference.channels, has_heater=False),
             UnwantedOutput(),
         ]
 
@@ -137,23 +160,20 @@ class CalibrationSweep(RigProcedure):
         _fit_and_store(sampler, points, settings.degree)
 
 
-def _channels_in_bath(rig: Rig) -> list[str]:
-    return [name for name, channel in rig.channels.items() if channel.role != "room"]
-
-
 class _PointTaker:
     def __init__(self, sampler: Sampler, settings: SweepSettings, setpoint_degC: float) -> None:
         self._sampler, self._settings, self._setpoint_degC = sampler, settings, setpoint_degC
         self._bench = sampler.session.bench
-        self._channels = _channels_in_bath(sampler.rig)
-        self._trends = [Trend(settings.stable_for_s) for _ in range(2 if sampler.reference else 1)]
+        self._channels = sampler.rig.calibrated_channels
+        self._is_typed = sampler.rig.reference.driver == "typed"
+        self._trends = [Trend(settings.stable_for_s) for _ in range(1 if self._is_typed else 2)]
 
     def take(self) -> CalibrationPoint:
         self._set_bath()
         deadline_s = self._sampler.time_s + self._settings.time_limit_s
         while True:
             settled = self._wait_until_stable(deadline_s)
-            typed_degC = None if self._sampler.reference else self._ask_reference(settled)
+            typed_degC = self._ask_reference(settled) if self._is_typed else None
             samples = list(self._sampler.watch(columns.AVERAGING, self._settings.average_for_s))
             # If the bath moved meanwhile, the average is of no use.
             if all([self._is_stable(sample) for sample in samples]):  # noqa: C419
@@ -189,9 +209,7 @@ class _PointTaker:
         for sample in sampler.watch(columns.SETTLING, deadline_s - sampler.time_s):
             if self._is_stable(sample) and sample.time_s < deadline_s:
                 return sample
-        reference = (
-            f" and the reference {sample.reference_degC:.2f} °C" if sampler.reference else ""
-        )
+        reference = "" if self._is_typed else f" and the reference {sample.reference_degC:.2f} °C"
         raise RunFailed(
             f"The bath was not stable at {self._setpoint_degC:g} °C within the time_limit of "
             f"{format_duration(settings.time_limit_s)}. The thermocouples read "
@@ -213,7 +231,7 @@ class _PointTaker:
     def _average(self, samples: Sequence[Sample], typed_degC: float | None) -> CalibrationPoint:
         readings = {
             name: [value for sample in samples for value in sample.valid_degC([name])]
-            for name in self._channels
+            for name in (*self._channels, *self._sampler.rig.reference.channels)
         }
         reference_degC = typed_degC
         if reference_degC is None:
@@ -242,12 +260,18 @@ def _park_bath(sampler: Sampler) -> None:
 def _fit_and_store(sampler: Sampler, points: Sequence[CalibrationPoint], degree: int) -> None:
     session, recording, rig = sampler.session, sampler.recording, sampler.rig
     source = {"visa": "reference", "bath": "bath"}.get(rig.reference.driver)
+    reference = session.bench.descriptions[source]["identity"] if source else "typed in"
+    if names := rig.reference.channels:
+        reference = f"the mean of {' and '.join(names)}"
+        spreads = ([point.readings_degC.get(name) or 0.0 for name in names] for point in points)
+        if (apart_K := max(max(each) - min(each) for each in spreads)) > REFERENCES_APART_K:
+            recording.warn(f"The references differ by up to {apart_K:.2f} K. Check them.")
     try:
         calibration, left_out = fit_calibration(
             points,
-            {name: rig.wiring[name] for name in _channels_in_bath(rig)},
+            {name: rig.wiring[name] for name in rig.calibrated_channels},
             degree,
-            reference=session.bench.descriptions[source]["identity"] if source else "typed in",
+            reference=reference,
             simulated=recording.record.simulated,
             created_utc=session.bench.clock.utc_now(),
         )

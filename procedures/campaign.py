@@ -11,6 +11,7 @@ from filelock import BaseFileLock
 
 from ..analysis.errors import InputError
 from ..analysis.files import locks
+from ..analysis.files.atomic import make_folder
 from ..analysis.hooks import Hook
 from ..analysis.pipeline import REPORT_NAME, SUMMARY_NAME, load_runs, run_hooks, write_overview
 from ..analysis.runs.records import (
@@ -25,7 +26,6 @@ from ..analysis.runs.records import (
     write_record,
 )
 from ..analysis.runs.run import find_records, load_run
-from .config.rig_file import make_folder
 from .errors import RigBusy
 from .plan import Plan, PlannedRun
 from .session import KnownState

@@ -14,11 +14,9 @@ from .config.rig import Rig
 from .config.rig_file import load_rig
 from .corrections import Corrections, calibration_in_force, calibration_warnings
 from .notifications import Notifier
-from .plan import Plan, load_plan
+from .plan import Plan, load_plan, suited_rig
 from .session import require_power
 
-# The simulated rig takes about this long to cool to within 0.2 K.
-TYPICAL_COOLING_S = 4.5 * 3600
 TYPICAL_NIGHT_S = 6 * 3600
 
 
@@ -57,7 +55,7 @@ def describe_estimate(estimate: Estimate) -> str:
 def check_rig(
     rig_source: Path | str, plan_path: Path | None = None, notify: bool = False
 ) -> CheckResult:
-    rig_file = load_rig(rig_source)
+    rig_file = load_rig(suited_rig(rig_source, plan_path))
     rig = rig_file.rig
     plan = load_plan(plan_path, rig) if plan_path else None
     calibration = calibration_in_force(rig_file)
@@ -91,13 +89,17 @@ def _protections(bench: Bench, rig: Rig, plan: Plan | None) -> dict[str, str]:
     limits, urls = rig.limits, rig.notifications.urls
     heated = [run.settings for run in (plan.runs if plan else []) if run.settings.highest_power_W]
     longest_on_s = max((each.longest_on_s(rig) for each in heated), default=TYPICAL_NIGHT_S)
+    coldest = "" if limits.min_temperature_degC is None else f"{limits.min_temperature_degC:g} to "
+    interlocks, why_none = f"{coldest}{limits.max_temperature_degC:g} °C", "has no heater"
+    if rig.traits.has_heater:
+        why_none = "exists only inside the program"
+        interlocks += (
+            f", {limits.max_rise_K_min:g} K/min, no warming, heater faults, "
+            f"{format_duration(limits.max_time_on_s)} on"
+        ) + f", {limits.max_superheat_K:g} K of superheat" * bool(rig.annulus)
     found = {
-        "interlocks": (
-            f"{limits.max_temperature_degC:g} °C, {limits.max_rise_K_min:g} K/min, no warming, "
-            f"heater faults, {format_duration(limits.max_time_on_s)} on; "
-            f"guarded by {', '.join(rig.guards)}"
-        ),
-        "guardian": "not needed: this rig exists only inside the program",
+        "interlocks": f"{interlocks}; guarded by {', '.join(rig.guards) or 'no sensor'}",
+        "guardian": f"not needed: this rig {why_none}",
     }
     if bench.guardian:
         found |= {
@@ -112,7 +114,7 @@ def _protections(bench: Bench, rig: Rig, plan: Plan | None) -> dict[str, str]:
 
 def estimate(plan: Plan) -> Estimate:
     settings = [run.settings for run in plan.runs]
-    cooling_s = TYPICAL_COOLING_S * max(sum(each.highest_power_W > 0 for each in settings) - 1, 0)
+    cooling_s = sum([each.cooling_s for each in settings if each.highest_power_W][:-1])
     return Estimate(
         runs=len(settings),
         total_s=sum(each.estimated_s for each in settings) + cooling_s,
@@ -127,7 +129,7 @@ def _read_once(
     if "thermocouples" in result.instruments:
         source = bench.thermocouples
         source.start()
-        for _ in range(math.ceil(5 + source.interval_s)):
+        for _ in range(math.ceil(5 + 2 * source.interval_s)):
             if len(scans := source.read(1.0)):
                 break
         else:

@@ -1,5 +1,6 @@
 """Applying the calibration in force to live readings, and saying when it does not fit."""
 
+from collections import defaultdict
 from datetime import datetime
 
 from ..analysis.calibration import Calibration, load_calibration
@@ -46,9 +47,7 @@ def calibration_warnings(calibration: Calibration, rig: Rig, now: datetime) -> l
             f"The calibration is {age_s / 86400:.0f} days old, past its limit of "
             f"{max_age_s / 86400:g} days."
         )
-    missing = [
-        n for n, role in rig.roles.items() if role != "room" and n not in calibration.channels
-    ]
+    missing = [name for name in rig.calibrated_channels if name not in calibration.channels]
     if missing:
         warnings.append(
             f"The calibration does not cover {', '.join(missing)}; raw readings are used."
@@ -73,11 +72,14 @@ class Corrections:
         return corrected_degC
 
     def new_range_warnings(self, corrected_degC: dict[str, float]) -> list[str]:
-        """Once for each channel."""
-        warnings = []
+        """Once for each channel. Those that leave one range together share a line."""
+        names_by_range = defaultdict(list)
         for name, (low, high) in list(self._unexceeded_ranges_degC.items()):
             value = corrected_degC.get(name, low)
             if value < low - RANGE_MARGIN_K or value > high + RANGE_MARGIN_K:
                 del self._unexceeded_ranges_degC[name]
-                warnings.append(f"{name} left its calibrated range of {low:.1f} to {high:.1f} °C.")
-        return warnings
+                names_by_range[f"{low:z.1f} to {high:z.1f} °C"].append(name)
+        return [
+            f"{', '.join(names)} left {'their' if names[1:] else 'its'} calibrated range of {span}."
+            for span, names in names_by_range.items()
+        ]

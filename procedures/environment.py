@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import nidaqmx
@@ -13,9 +14,9 @@ from ..instruments.simulation.in_process import InProcessSimulator
 from ..instruments.simulation.remote import RemoteSimulator
 from ..instruments.simulation.supply import SIMULATED_MARK
 from .config.rig import Rig
-from .config.rig_file import SIMULATED, RigFile
+from .config.rig_file import RigFile
 from .operator import Operator, Question, TerminalOperator
-from .safety.claim import supply_key
+from .safety.claim import claim_key
 
 # A simulator that has been gone this long is not coming back.
 SIMULATED_GIVE_UP_S = 120.0
@@ -38,8 +39,11 @@ class Environment:
     def may_drive(self, supply_identity: str) -> bool:
         return True
 
-    def arranged(self, gap_mm: float | None, bath_degC: float | None = None) -> None:
-        """The operator has set this gap, or with None has put the sensors in the bath."""
+    def may_trust(self, sensors_identity: str) -> bool:
+        return SIMULATED_MARK not in sensors_identity
+
+    def arranged(self, setting: float | None, bath_degC: float | None = None) -> None:
+        """The operator has set the rig so, or with None has put the sensors in the bath."""
 
     def close(self) -> None:
         """Release whatever was opened."""
@@ -52,7 +56,7 @@ class SimulatedEnvironment(Environment):
         self.visa_library, self.give_up_s = simulator.visa_library, SIMULATED_GIVE_UP_S
         if isinstance(simulator, InProcessSimulator):
             self.visa_clock, self.give_up_s = simulator, None
-        self._roles = {channel.input: channel.role for channel in rig.channels.values()}
+        self._roles = rig.world_settings.roles
         if rig.simulator and rig.simulator.operator:
             self.operator = self
 
@@ -62,8 +66,11 @@ class SimulatedEnvironment(Environment):
     def may_drive(self, supply_identity: str) -> bool:
         return SIMULATED_MARK in supply_identity
 
-    def arranged(self, gap_mm: float | None, bath_degC: float | None = None) -> None:
-        self._simulator.arrange(gap_mm, bath_degC)
+    def may_trust(self, sensors_identity: str) -> bool:
+        return True
+
+    def arranged(self, setting: float | None, bath_degC: float | None = None) -> None:
+        self._simulator.arrange(setting, bath_degC)
 
     def ask(self, question: Question, cancelled: Callable[[], bool]) -> str:
         return question.expected or f"{self._simulator.reference_degC():.3f}"
@@ -75,9 +82,10 @@ class SimulatedEnvironment(Environment):
 def rig_key(rig_file: RigFile) -> str | None:
     """What the rig's lock goes by. Each use of the built-in simulated rig is a rig of its own."""
     rig = rig_file.rig
-    if rig.simulator is None or rig.simulator.port is not None:
-        return supply_key(rig.supply.resource or "")
-    return None if rig_file.source == SIMULATED else rig_file.source
+    if rig_file.is_built_in:
+        return None
+    in_process = rig.simulator is not None and rig.simulator.port is None
+    return claim_key((rig.supply or rig.daq).resource, in_process, Path(rig_file.source))
 
 
 def open_environment(rig: Rig) -> Environment:
@@ -85,4 +93,4 @@ def open_environment(rig: Rig) -> Environment:
         return Environment(rig)
     if rig.simulator.port is not None:
         return SimulatedEnvironment(rig, RemoteSimulator(rig.simulator.port))
-    return SimulatedEnvironment(rig, InProcessSimulator(rig.simulator.world_settings(rig.channels)))
+    return SimulatedEnvironment(rig, InProcessSimulator(rig.world_settings))

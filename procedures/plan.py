@@ -17,9 +17,12 @@ from ..analysis.files.schema import (
 )
 from ..analysis.files.text import read_text
 from ..analysis.hooks import Hook, load_hook
+from .annulus import BoilingCurve, ContactCalibration
 from .base import RigProcedure
+from .batch_cooling import BatchCooling
 from .calibration_sweep import CalibrationSweep
 from .config.rig import Rig
+from .config.rig_file import SIMULATED, built_in
 from .power_step import PowerStep, SeparationRun
 from .session import IN_BATH
 from .settings import StepSettings
@@ -27,7 +30,15 @@ from .settings import StepSettings
 FORMAT_VERSION = 1
 ENTRY_POINT_GROUP = "thermorig.procedures"
 BUILT_IN: dict[str, type[RigProcedure]] = {
-    each.plan_name: each for each in (PowerStep, SeparationRun, CalibrationSweep)
+    each.plan_name: each
+    for each in (
+        PowerStep,
+        SeparationRun,
+        ContactCalibration,
+        BoilingCurve,
+        BatchCooling,
+        CalibrationSweep,
+    )
 }
 
 
@@ -71,7 +82,8 @@ def parse_plan(text: str, path: Path, rig: Rig) -> Plan:
         raise InputError(f"{path}: step is missing or not a list. Begin each step with [[step]].")
     plan_file = validate(_PlanFile, document, path)
     parts: list[tuple[type[RigProcedure], StepSettings]] = []
-    mistakes, hooks = [], {}
+    mistakes: list[str] = []
+    hooks = {}
     for number, step in enumerate(plan_file.step, start=1):
         where, keys = f"{path}, step {number}", dict(step)
         try:
@@ -80,7 +92,12 @@ def parse_plan(text: str, path: Path, rig: Rig) -> Plan:
                     f"{where}: hooks belongs to the plan. Move it above the first [[step]]."
                 )
             procedure = _find_procedure(keys.pop("procedure", None), where)
-            settings = validate(procedure.Settings, keys, where, rig)
+            procedure.require_kind(rig, where)
+            settings = validate(
+                procedure.Settings, procedure.Settings.defaults_for(rig) | keys, where, rig
+            )
+            if not mistakes:
+                _require_after([earlier for _, earlier in parts], settings, rig, where)
             parts += [(procedure, part) for part in settings.split()]
         except InputError as error:
             mistakes.append(str(error))
@@ -97,6 +114,27 @@ def parse_plan(text: str, path: Path, rig: Rig) -> Plan:
         for number, (procedure, settings) in enumerate(parts, start=1)
     ]
     return Plan(path, text, runs, hooks)
+
+
+def _require_after(
+    earlier: list[StepSettings], settings: StepSettings, rig: Rig, where: str
+) -> None:
+    try:
+        settings.require_after(earlier, rig)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def suited_rig(source: Path | str, plan_path: Path | None, text: str | None = None) -> Path | str:
+    """For SIMULATED, the built-in rig of the kind that the plan's procedures need."""
+    if source != SIMULATED or plan_path is None:
+        return source
+    steps = parse_toml(read_text(plan_path) if text is None else text, plan_path).get("step")
+    for step in steps if isinstance(steps, list) else ():
+        procedure = BUILT_IN.get(str(step.get("procedure"))) if isinstance(step, dict) else None
+        if procedure and len(procedure.KINDS) == 1:
+            return built_in(procedure.KINDS[0])
+    return source
 
 
 def available_procedures(rig: Rig) -> dict[str, type[RigProcedure]]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 from pymeasure.experiment import BooleanParameter, FloatParameter, ListParameter, Parameter
 
 from ..analysis.files.schema import Positive
@@ -15,35 +15,13 @@ from .cooling import cool_down, remember_cold_rig
 from .outlook import Forecaster
 from .parameters import NumberListParameter
 from .sampler import Sampler
-from .settings import StepSettings
+from .settings import TIMER_MARGIN_S, Power, StepSettings, require_within_time_on
 from .trend import Trend
 
 # Less of a change than this, and the heat has not reached the plate yet.
 ARRIVED_K = 0.2
-TIMER_MARGIN_S = 600.0
 # One narrow interval among many looks may be luck.
 FORECASTS_IN_A_ROW = 3
-
-
-def _within_limits(power_W: float, info: ValidationInfo) -> float:
-    rig = info.context
-    assert isinstance(rig, Rig)
-    if power_W > rig.limits.max_power_W:
-        raise ValueError(
-            f"{power_W:g} W is above the rig's limits.max_power_W. "
-            f"Give {rig.limits.max_power_W:g} W or less."
-        )
-    if power_W > rig.circuit.max_power_W:
-        volts, amperes = rig.circuit.nominal_drive(power_W)
-        raise ValueError(
-            f"{power_W:g} W takes {volts:.1f} V and {amperes:.2f} A, too much for the rig's "
-            "supply.max_voltage_V or supply.max_current_A. "
-            f"Give under {rig.circuit.max_power_W:.1f} W."
-        )
-    return power_W
-
-
-Power = Annotated[Positive, AfterValidator(_within_limits)]
 
 
 class _HeatingSettings(StepSettings):
@@ -60,13 +38,8 @@ class _HeatingSettings(StepSettings):
 
     @model_validator(mode="after")
     def _within_time_on(self, info: ValidationInfo) -> Self:
-        assert isinstance(info.context, Rig)
-        limit_s = info.context.limits.max_time_on_s
-        if self.until == "duration" and self._time_on_s > limit_s:
-            raise ValueError(
-                f"duration: the heater would be on for {format_duration(self._time_on_s)}, past "
-                f"the rig's limits.max_time_on. Give {format_duration(limit_s)} or less."
-            )
+        if self.until == "duration":
+            require_within_time_on(self._time_on_s, "duration", info)
         return self
 
     @property

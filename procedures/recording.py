@@ -48,7 +48,7 @@ class Recording:
         self._unsaved_events = False
         with files.data.open("rb") as file:
             only_header = sum(not line.startswith(b"#") for line in file) == 1
-        outputs = (files.record, files.calibration, files.results, files.balance)
+        outputs = (files.record, files.calibration, files.results, files.balance, files.contact)
         taken = [path for path in outputs if path.exists()]
         lock = locks.take(lock_of(files.record)) if only_header and not taken else None
         if lock is None:

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from pymeasure.experiment import Results, Worker
 
-from ..analysis.calibration import load_calibration
 from ..analysis.errors import InputError
 from ..analysis.pipeline import REPORT_NAME
 from ..analysis.runs.records import CAMPAIGN_NAME, CampaignRecord, RunFiles, read_campaign_record
@@ -21,7 +20,7 @@ from .errors import OperatorNeeded, Stopped, describe_error, status_after
 from .notifications import Notifier
 from .operator import Operator
 from .outlook import Outlook
-from .plan import Plan, PlannedRun, load_plan, parse_plan
+from .plan import Plan, PlannedRun, load_plan, parse_plan, suited_rig
 from .safety.signals import stop_on_signals
 from .sample import Sample
 from .session import KnownState, Session
@@ -105,7 +104,7 @@ def begin_plan(
     path: Path, text: str | None, out: Path, rig: Path | str, controls: Controls
 ) -> Path:
     """With `text`, `path` only names the plan and says where its hooks are."""
-    rig_file = load_rig(rig)
+    rig_file = load_rig(suited_rig(rig, path, text))
     with _notifying(rig_file, out) as notifier:
         plan = (
             load_plan(path, rig_file.rig) if text is None else parse_plan(text, path, rig_file.rig)
@@ -123,7 +122,7 @@ def begin_plan(
 
 def continue_plan(out: Path, rig: Path | str | None, controls: Controls) -> Path:
     record = _read_campaign(out)
-    rig_file = load_rig(rig or record.rig)
+    rig_file = load_rig(suited_rig(rig or record.rig, Path(record.plan_file), record.plan_text))
     if record.simulated != (rig_file.rig.simulator is not None):
         raise InputError(
             f"{out}: simulated and real runs cannot be mixed. Give the rig it began on."
@@ -234,7 +233,7 @@ class _Runner:
         runs_left = self._controls.most_runs or len(self._plan.runs)
         for number, run in enumerate(self._plan.runs, start=1):
             files = self._finished(run)
-            if files is None:
+            if is_fresh := files is None:
                 if runs_left == 0:
                     return
                 runs_left -= 1
@@ -244,8 +243,8 @@ class _Runner:
                 session.bench.raise_if_taken_over()
                 session.arrange(run.settings.first_setup, self._stop.is_set)
                 files = self._run_one(session, run, number)
-            if not run.procedure.APPLIES_CALIBRATION and files.calibration.exists():
-                session.calibration = load_calibration(files.calibration)
+            assert files
+            run.procedure.hand_on(files, session, is_fresh)
 
     def _run_one(self, session: Session, run: PlannedRun, number: int) -> RunFiles:
         procedure = run.procedure(rig=self._rig_file.source, **run.settings.as_step())

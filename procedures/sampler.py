@@ -1,11 +1,13 @@
 """The loop that every procedure runs in: read, check the interlocks, hold the power, record."""
 
 import math
+import statistics
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 from ..analysis.runs import columns
+from ..analysis.runs.records import Setup
 from ..instruments.errors import HeaterNotOffError, InstrumentError
 from ..instruments.protocols import Thermometer
 from .acquisition import Acquisition
@@ -17,7 +19,7 @@ from .recording import Recording
 from .safety.interlocks import Interlock
 from .safety.sensor_interlocks import FrozenReadings
 from .sample import Sample
-from .session import Session, Setup
+from .session import Session
 
 HEATER_OFF_NOTE = "Heater off, and read back."
 ROOM_RETRY_S = 60.0
@@ -94,12 +96,14 @@ class Sampler:
             self.recording.note(HEATER_OFF_NOTE)
 
     def arrange(self, setup: Setup) -> None:
-        """Have the sensors on the rig at this gap, or in the bath."""
+        """Have the sensors on the rig at this gap or position, or in the bath."""
         asks = self.session.needs_operator_for(setup)
         if asks:
             self._pause()
         self.session.arrange(setup, self._should_stop)
-        self.extra_columns[columns.GAP] = math.nan if isinstance(setup, str) else setup
+        self.extra_columns[self.rig.traits.setting_column] = (
+            math.nan if isinstance(setup, str) else setup
+        )
         if asks:
             self.recording.note(f"The operator confirmed the new set-up ({setup}).")
 
@@ -162,7 +166,10 @@ class Sampler:
         for name in self._frozen.find(time_s, raw_degC):
             corrected_degC[name] = math.nan
         setpoint_W = self._bench.heater.setpoint_W
-        return Sample(time_s, phase, corrected_degC, raw_degC, setpoint_W, None, math.nan)
+        # All of them or none: one alone would pass for their mean.
+        references_degC = [corrected_degC[name] for name in self.rig.reference.channels]
+        reference_degC = round(statistics.fmean(references_degC or [math.nan]), 4)
+        return Sample(time_s, phase, corrected_degC, raw_degC, setpoint_W, None, reference_degC)
 
     def _with_other_instruments(self, sample: Sample) -> Sample:
         """They can only be read now, so earlier scans of a backlog go without."""

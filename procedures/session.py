@@ -8,10 +8,13 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from ..analysis.annulus.contact import ContactCalibration
 from ..analysis.calibration import Calibration
 from ..analysis.errors import InputError
+from ..analysis.runs.records import Setup
 from ..instruments.errors import InstrumentError
 from .bench import Bench
+from .config.kinds import RigKind
 from .config.rig_file import RigFile
 from .errors import OperatorNeeded, Stopped
 from .notifications import Notifier
@@ -20,8 +23,7 @@ from .operator import Operator, Question
 log = logging.getLogger(__name__)
 
 IN_BATH: Literal["bath"] = "bath"
-Setup = float | Literal["bath"]
-"""Where the sensors are: on the rig with this gap in mm, or in the bath."""
+ON_RIG: Literal["rig"] = "rig"
 
 
 class KnownState(BaseModel):
@@ -48,6 +50,8 @@ class Session:
         self.setup: Setup | None = None
         self.cold_reference_degC: dict[str, float] = {}
         """Raw readings of the rig when cold. Empty until something is about to heat."""
+        self.contact: ContactCalibration | None = None
+        self.has_changed_setup = self.needs_fresh_batch = False
         self.prepared_answer: str | None = None
         """Given on the command line. It answers the next question only."""
         self.is_asking = False
@@ -76,14 +80,17 @@ class Session:
         """Starting a plan declares its first set-up. Each later change must be confirmed."""
         if self.needs_operator_for(setup):
             self.make_safe()
-            self.ask(setup_question(self.setup, setup), cancelled)
+            self.contact, self.has_changed_setup = None, True
+            self.ask(setup_question(self.setup, setup, self.rig.traits), cancelled)
         elif self.setup is None:
-            state = (
-                "the sensors are in the bath" if setup == IN_BATH else f"the gap is {setup:g} mm"
-            )
+            state = f"the sensors are {'in the bath' if setup == IN_BATH else 'on the rig'}"
+            if not isinstance(setup, str):
+                state = f"the {self.rig.traits.setting} is {setup:g} mm"
             log.info("Taking it that %s, as the plan begins so.", state)
         self.setup = setup
-        self.bench.environment.arranged(None if isinstance(setup, str) else setup)
+        self.bench.environment.arranged(
+            {IN_BATH: None, ON_RIG: 0.0}[setup] if isinstance(setup, str) else setup
+        )
         self.on_change()
 
     def ask(self, question: Question, cancelled: Callable[[], bool]) -> str:
@@ -117,8 +124,10 @@ def require_power(bench: Bench, rig_file: RigFile, power_W: float) -> None:
         )
 
 
-def setup_question(current: Setup | None, wanted: Setup) -> Question:
-    if isinstance(wanted, str):
+def setup_question(current: Setup | None, wanted: Setup, kind: RigKind) -> Question:
+    if wanted == IN_BATH:
         return Question("Put the thermocouples and the reference in the bath.", IN_BATH)
-    action = "Put the thermocouples back on the rig and set" if current == IN_BATH else "Change"
-    return Question(f"{action} the spacers to {wanted:g} mm. The heater is off.", f"{wanted:g}")
+    if isinstance(wanted, str):
+        return Question("Put the sensors back on the rig, and start it.", ON_RIG)
+    first = "Put the thermocouples back on the rig. " * (current == IN_BATH)
+    return Question(f"{first}{kind.change} {wanted:g} mm. The heater is off.", f"{wanted:g}")

@@ -1,10 +1,48 @@
 """What a plan needs to know of any procedure's settings."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
-from ..analysis.files.schema import StrictModel
+from pydantic import AfterValidator, ValidationInfo
+
+from ..analysis.files.schema import Positive, StrictModel
+from ..analysis.runs.records import Setup
+from .config.fields import format_duration
 from .config.rig import Rig
-from .session import Setup
+
+TIMER_MARGIN_S = 600.0
+# The simulated plates take about this long to cool to within 0.2 K.
+TYPICAL_COOLING_S = 4.5 * 3600
+
+
+def _within_limits(power_W: float, info: ValidationInfo) -> float:
+    rig = info.context
+    assert isinstance(rig, Rig)
+    if power_W > rig.limits.max_power_W:
+        raise ValueError(
+            f"{power_W:g} W is above the rig's limits.max_power_W. "
+            f"Give {rig.limits.max_power_W:g} W or less."
+        )
+    if power_W > rig.circuit.max_power_W:
+        volts, amperes = rig.circuit.nominal_drive(power_W)
+        raise ValueError(
+            f"{power_W:g} W takes {volts:.1f} V and {amperes:.2f} A, too much for the rig's "
+            "supply.max_voltage_V or supply.max_current_A. "
+            f"Give under {rig.circuit.max_power_W:.1f} W."
+        )
+    return power_W
+
+
+Power = Annotated[Positive, AfterValidator(_within_limits)]
+
+
+def require_within_time_on(time_on_s: float, key: str, info: ValidationInfo) -> None:
+    assert isinstance(info.context, Rig)
+    if time_on_s > (limit_s := info.context.limits.max_time_on_s):
+        raise ValueError(
+            f"{key}: the heater would be on for {format_duration(time_on_s)}, past "
+            f"the rig's limits.max_time_on. Give {format_duration(limit_s)} or less."
+        )
 
 
 class StepSettings(StrictModel):
@@ -13,6 +51,14 @@ class StepSettings(StrictModel):
     @classmethod
     def default(cls, key: str) -> Any:
         return dict(zip(cls.key_names(), cls.model_fields.values(), strict=True))[key].default
+
+    @classmethod
+    def defaults_for(cls, rig: Rig) -> dict[str, Any]:
+        """Those that depend on the rig."""
+        return {}
+
+    def require_after(self, earlier: Sequence["StepSettings"], rig: Rig) -> None:
+        """Raise InputError if this cannot follow those runs of a plan."""
 
     def split(self) -> list[Self]:
         """The runs that a plan makes of this step. Each gets a folder, and is resumed whole."""
@@ -34,6 +80,11 @@ class StepSettings(StrictModel):
     @property
     def estimated_s(self) -> float:
         raise NotImplementedError
+
+    @property
+    def cooling_s(self) -> float:
+        """A guess at how long the next heated run must wait for the rig to cool."""
+        return TYPICAL_COOLING_S if self.highest_power_W else 0.0
 
     def longest_on_s(self, rig: Rig) -> float:
         """What a supply's timer is set to."""

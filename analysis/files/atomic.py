@@ -6,6 +6,7 @@ import os
 import sys
 import time
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -76,3 +77,25 @@ def _replace(temporary: Path, path: Path) -> None:
             pass  # some network file systems cannot sync a folder
         finally:
             os.close(folder)
+
+
+def write_new_files(folder: Path, texts: Mapping[str, str]) -> list[Path]:
+    """All of them, or none if any is there already."""
+    paths = [folder / name for name in texts]
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path} exists, and nothing is overwritten. Give another folder.")
+    make_folder(folder)
+    for path in paths:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(texts[path.name])
+    return paths
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be used as a folder ({error.strerror}). Give another."
+        ) from None

@@ -15,6 +15,10 @@ from .text import read_text
 Model = TypeVar("Model", bound=BaseModel)
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Physical = Annotated[float, Field(gt=0, ge=1e-9, le=1e9)]
+"""A size or a property: beyond these, arithmetic on it overflows."""
+Celsius = Annotated[float, Field(gt=-273.15, le=3000)]
+CASE_FORMAT_VERSION = 1
 
 _FIXES = {
     "missing": "is missing. Add it.",
@@ -95,6 +99,14 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
             + " Retype any no-break space pasted from a web page."
             * ("\u00a0" in text)
         ) from None
+
+
+def load_case(model: type[Model], path: Path) -> Model:
+    """A TOML file of dimensions and properties. Its format_version may be left out."""
+    document = parse_toml(read_text(path), path)
+    require_known_version(document, CASE_FORMAT_VERSION, path)
+    document.pop("format_version", None)
+    return validate(model, document, path)
 
 
 def require_known_version(document: Mapping[str, Any], newest: int, source: object) -> None:

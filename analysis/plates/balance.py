@@ -7,6 +7,13 @@ from .rig import PlatesGeometry, PlatesRig
 
 STEFAN_BOLTZMANN_W_M2K4 = 5.670374419e-8
 
+FLOW_LABELS = {
+    "q_air_W": "q_air",
+    "q_insulation_W": "q_insulation",
+    "q_conduction_W": "conduction",
+    "q_radiation_W": "radiation",
+}
+
 
 class EnergyBalance(NamedTuple):
     """Numbers, or arrays if arrays were given."""

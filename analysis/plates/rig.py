@@ -1,15 +1,11 @@
 """What the analysis needs to know of a plates rig. The defaults are the published rig's."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from ..files.schema import Positive, StrictModel
-from ..roles import Role
-from ..series import Array
+from ..roles import RigDescription, Role
 from ..uncertainty.instruments import Instruments
 from ..uncertainty.stated import Uncertainties
 
@@ -40,13 +36,7 @@ class PlatesGeometry(StrictModel):
         )
 
 
-@dataclass(frozen=True)
-class PlatesRig:
-    geometry: PlatesGeometry
-    roles: Mapping[str, Role]
-    """Channel name → role."""
-    instruments: Instruments = field(default_factory=Instruments)
-
+class PlatesRig(RigDescription[PlatesGeometry]):
     @property
     def needed_channels(self) -> list[str]:
         return [name for name, role in self.roles.items() if role in BALANCE_ROLES]
@@ -54,18 +44,6 @@ class PlatesRig:
     @property
     def other_channels(self) -> list[str]:
         return [name for name, role in self.roles.items() if role not in BALANCE_ROLES]
-
-    def channels(self, role: Role) -> list[str]:
-        return [name for name, its_role in self.roles.items() if its_role == role]
-
-    def label(self, role: Role) -> str:
-        return "/".join(self.channels(role))
-
-    def mean_degC(self, temperatures_degC: Any, role: Role) -> Array:
-        """Row by row, over the valid channels that have this role. Takes arrays by name."""
-        readings = np.array([temperatures_degC[name] for name in self.channels(role)], float)
-        with np.errstate(invalid="ignore"):
-            return np.asarray(np.nansum(readings, axis=0) / np.isfinite(readings).sum(axis=0))
 
 
 # Each gap, and the spread of its spacers.

@@ -2,33 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
-from ..audit import Finding
-from ..plates.study import check_study
+from ..audit import Located
 from ..runs.records import CampaignRecord
 from ..runs.run import Run
-from .findings import steady_cases
 
 _ORDER = {"fault": 0, "caution": 1, "note": 2}
-
-
-class Located(NamedTuple):
-    finding: Finding
-    run: str | None
-    """None for a finding about the study as a whole."""
-
-    def as_json(self) -> dict[str, Any]:
-        return {"run": self.run} | self.finding.as_json()
-
-
-def audit_runs(runs: Sequence[Run]) -> list[Located]:
-    """Of the finished runs."""
-    found = [Located(finding, None) for finding in check_study(steady_cases(runs))]
-    for run in runs:
-        if run.record.status == "finished":
-            found += [Located(f, run.name) for level in run.levels for f in level.findings]
-    return found
 
 
 def audit_lines(found: Sequence[Located]) -> list[tuple[str, str]]:
@@ -62,7 +41,7 @@ def run_problems(runs: Sequence[Run], campaign: CampaignRecord | None) -> list[s
                 f"and comparisons. {run.record.reason or ''}"
             )
         warnings = list(run.warnings)
-        if run.levels and not run.record.calibrated:
+        if not (run.record.calibrated or run.record.procedure == "calibration_sweep"):
             warnings.append("No calibration was applied.")
         for warning in dict.fromkeys(warnings):
             runs_by_warning[warning].append(run.name)

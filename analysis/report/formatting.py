@@ -1,6 +1,7 @@
 """Numbers as the report and the terminal show them."""
 
 import math
+from collections.abc import Iterable
 
 from ..uncertainty.estimate import COVERAGE_FACTOR, Uncertain, u_of, value_of
 
@@ -29,3 +30,11 @@ def plus_minus(value: float | None, u: float | None, decimals: int) -> str:
 
 def with_uncertainty(number: Uncertain, decimals: int) -> str:
     return plus_minus(value_of(number), u_of(number), decimals)
+
+
+def span_of(values: Iterable[float], number_format: str) -> str:
+    finite = [value for value in values if math.isfinite(value)]
+    if not finite:
+        return "an unknown"
+    low, high = format(min(finite), number_format), format(max(finite), number_format)
+    return low if low == high else f"{low} to {high}"

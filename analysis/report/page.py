@@ -7,15 +7,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 
+from ..experiment import audit_runs, report_content
 from ..runs.records import CampaignRecord
 from ..runs.run import Run
+from ..sweep import sensor_uncertainty, sweep_findings
 from . import plots
-from .concerns import audit_lines, audit_runs, run_problems
-from .findings import findings, finished_levels
+from .concerns import audit_lines, run_problems
 from .formatting import format_clock, plus_minus
-from .summary import summary_rows
+from .sections import Section
 
 
 def render_report(
@@ -24,35 +25,45 @@ def render_report(
     lab_results: Mapping[str, Mapping[str, Any]],
     problems: Sequence[str],
 ) -> str:
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"number": _number, "clock": format_clock, "flatten": _flatten}
-    environment.globals["measured"] = _measured
-    template = files(__package__).joinpath("template.html").read_text(encoding="utf-8")
-    levels = finished_levels(runs)
-    simulated = any(run.record.simulated for run in runs)
+    content, simulated = report_content(runs), any(run.record.simulated for run in runs)
+    content["findings"] += [line for run in runs for line in sweep_findings(run)]
     calibrations = {run.calibration.created_utc: run.calibration for run in runs if run.calibration}
-    return environment.from_string(template).render(
+    sweeps = filter(None, (run.derived(sensor_uncertainty) for run in runs))
+    return _template(content.pop("template", "runs.html")).render(
+        **{"sections": [], "method": [], **content},
         title=runs[0].record.rig.get("name", "Parallel plates"),
         runs=runs,
         simulated=simulated,
         dates=sorted({f"{r.record.started_utc:%Y-%m-%d}" for r in runs if r.record.started_utc}),
         problems=[*problems, *run_problems(runs, campaign)],
         audit=audit_lines(audit_runs(runs)),
-        budgets=[(run.name, level) for run in runs for level in run.levels],
-        findings=findings(runs),
-        rows=summary_rows(runs),
-        channels={name: role for run in runs for name, role in run.rig.roles.items()},
-        comparisons={
-            title: plots.comparison(levels, against, simulated)
-            for title, against in (("gap", "gap_mm"), ("power", "power_W"))
-            if len({getattr(level, against) for level in levels}) > 1
-        },
+        sweeps=[plots.sensor_uncertainties(found, simulated) for found in sweeps],
         histories=[plots.run_history(run) if len(run.data) > 1 else None for run in runs],
         calibrations=[(each, plots.calibration_fit(each)) for each in calibrations.values()],
         instruments=_distinct(runs, "instruments"),
         rigs=_distinct(runs, "rig"),
         lab_results=lab_results,
     )
+
+
+def render_study(title: str, findings: Sequence[str], sections: Sequence[Section]) -> str:
+    """A page that has no runs behind it, such as a model's."""
+    return _template("frame.html").render(
+        title=title, simulated=False, findings=findings, sections=sections
+    )
+
+
+def _template(name: str) -> Template:
+    folder = files(__package__).joinpath("templates")
+    environment = Environment(
+        loader=FunctionLoader(lambda each: folder.joinpath(each).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {"number": _number, "clock": format_clock, "flatten": _flatten}
+    environment.globals["measured"] = _measured
+    return environment.get_template(name)
 
 
 def _distinct(runs: Sequence[Run], part: str) -> list[tuple[Any, list[str]]]:

@@ -1,66 +1,26 @@
-"""summary.csv: one row for each power level of each run."""
+"""What every summary.csv has."""
 
-import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..files import atomic, spreadsheet
-from ..plates.balance import EnergyBalance
-from ..runs.columns import LAST_COLUMN, LEADING_COLUMNS
-from ..runs.levels import Level
+from ..runs.columns import LEADING_COLUMNS
 from ..runs.run import Run
-from ..uncertainty.estimate import u_of
+
+RUN_COLUMNS = LEADING_COLUMNS[:4]
 
 
-def summary_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
-    return [_row(run, level) for run in runs for level in run.levels]
+def run_columns(run: Run) -> dict[str, Any]:
+    values = run.name, run.record.status, run.record.simulated, run.record.calibrated
+    return dict(zip(RUN_COLUMNS, values, strict=True))
 
 
-def write_summary(path: Path, runs: Sequence[Run]) -> None:
-    rows = summary_rows(runs)
-    channels = dict.fromkeys(name for run in runs for name in run.rig.roles)
-    first = [*LEADING_COLUMNS, *channels, LAST_COLUMN]
-    rest = dict.fromkeys(name for row in rows for name in row if name not in first)
-    text = spreadsheet.to_csv(pd.DataFrame(rows, columns=[*first, *rest]).round(4))
+def write_summary(path: Path, table: pd.DataFrame) -> None:
+    text = spreadsheet.to_csv(
+        (table if len(table.columns) else pd.DataFrame(columns=RUN_COLUMNS)).round(4)
+    )
     # The byte-order mark is what makes Excel read the warnings as UTF-8.
     mark = "" if text.isascii() else "\ufeff"
-    atomic.renew_text(path, mark + text, ",".join(LEADING_COLUMNS[:3]))
-
-
-def _row(run: Run, level: Level) -> dict[str, Any]:
-    end, forecast = level.at_end, level.forecasts.get("heated_plate")
-    forecast_row = level.at_forecast.as_row() if level.at_forecast else {}
-    return {
-        "run": run.name,
-        "status": run.record.status,
-        "simulated": run.record.simulated,
-        "calibrated": run.record.calibrated,
-        "measured_power_W": level.mean_power_W,
-        "duration_h": _hours(level.duration_s),
-        "t_s_h": _hours(level.t_s_s),
-        "t_s_published_rule_h": _hours(level.published_t_s_s),
-        "final_drift_K_h": level.final_drift_K_h,
-        "u_gap_mm": u_of(end.uncertain_gap_mm),
-        "u_measured_power_W": u_of(end.supplied_W),
-        "u_t_s_h": _hours(level.u_t_s_s),
-        "u_final_drift_K_h": level.u_final_drift_K_h,
-        **end.as_row(),
-        **end.temperatures_degC,
-        **{f"u_{name}": u_of(reading) for name, reading in end.readings.items()},
-        "forecast_plate_degC": forecast.value if forecast else math.nan,
-        "forecast_plate_low_degC": forecast.low if forecast else math.nan,
-        "forecast_plate_high_degC": forecast.high if forecast else math.nan,
-        **{
-            f"{prefix}forecast_{name}": forecast_row.get(prefix + name, math.nan)
-            for prefix in ("", "u_")
-            for name in EnergyBalance._fields
-        },
-        LAST_COLUMN: " ".join(level.warnings + run.warnings),
-    }
-
-
-def _hours(duration_s: float | None) -> float:
-    return math.nan if duration_s is None else duration_s / 3600
+    atomic.renew_text(path, mark + text, ",".join(RUN_COLUMNS[:3]))

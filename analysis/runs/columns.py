@@ -3,6 +3,7 @@
 TIME = "Time (s)"
 PHASE = "Phase"
 GAP = "Gap (mm)"
+POSITION = "Position (mm)"
 SETPOINT = "Setpoint (W)"
 VOLTAGE = "Voltage (V)"
 CURRENT = "Current (A)"

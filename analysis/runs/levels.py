@@ -16,8 +16,8 @@ from ..roles import Role
 from ..series import Array, EndOfLine, end_of_line
 from ..stabilization import published_stabilization_time_s, stabilization_with_uncertainty_s
 from ..uncertainty.estimate import Uncertain, own_error
-from ..uncertainty.instruments import Supplied
 from . import columns
+from .spans import SUPPLY_COLUMNS, heated_stretches, typically_supplied
 
 END_WINDOW_S = 60.0
 DRIFT_WINDOW_S = 1800.0
@@ -25,7 +25,6 @@ STILL_K_H = 0.3
 STEADY_WITHIN_K = 0.2
 FALL_K = 2.0
 POWER_TOLERANCE = 0.005
-SUPPLY_COLUMNS = [columns.POWER, columns.VOLTAGE, columns.CURRENT]
 
 
 @dataclass
@@ -175,7 +174,6 @@ class Level:
             str(name): end_of_line(self.elapsed_s, readings.to_numpy(), elapsed_s, END_WINDOW_S)
             for name, readings in self.temperatures_degC.items()
         }
-        # A median, since the last rows before a heater trip show no power.
         recent = (self.elapsed_s <= elapsed_s) & (self.elapsed_s >= elapsed_s - END_WINDOW_S)
         return evaluate_case(
             self.rig,
@@ -183,9 +181,7 @@ class Level:
             self.power_W,
             {name: line.value for name, line in lines.items()},
             {name: own_error("noise", line.u_value) for name, line in lines.items()},
-            Supplied(
-                *(float(column.dropna().median()) for _, column in self.supply[recent].items())
-            ),
+            typically_supplied(self.supply[recent]),
             is_warming=not self.follows_higher_power or abs(self.final_drift_K_h) < STILL_K_H,
         )
 
@@ -220,13 +216,9 @@ class Level:
 def find_levels(data: pd.DataFrame, temperatures_degC: pd.DataFrame, rig: PlatesRig) -> list[Level]:
     phase = data[columns.PHASE]
     heating = phase == columns.HEATING
-    if not heating.any():
-        return []
-    setting = data[[columns.GAP, columns.SETPOINT]]
-    changes = ((setting != setting.shift()).any(axis=1) | ~heating).cumsum()
     stretches = (phase != phase.shift()).cumsum()
     levels: list[Level] = []
-    for _, rows in data[heating].groupby(changes[heating]):
+    for rows in heated_stretches(data, [columns.GAP, columns.SETPOINT]):
         # The reading just before the step is the level's time zero.
         span = slice(max(rows.index[0] - 1, 0), rows.index[-1] + 1)
         time_s = data[columns.TIME].to_numpy()[span]

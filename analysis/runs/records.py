@@ -15,6 +15,8 @@ CAMPAIGN_FORMAT_VERSION = 1
 DATA_NAME, RECORD_NAME, CAMPAIGN_NAME = "data.csv", "run.json", "campaign.json"
 
 Status = Literal["running", "finished", "stopped", "tripped", "failed", "interrupted"]
+Setup = float | Literal["bath", "rig"]
+"""Where the sensors are: in the bath, or on the rig, at its gap or position in mm if any."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class RunFiles:
     @property
     def calibration(self) -> Path:
         return self.beside("calibration.json")
+
+    @property
+    def contact(self) -> Path:
+        return self.beside("contact.json")
 
     @property
     def balance(self) -> Path:
@@ -87,8 +93,8 @@ class CampaignRecord(BaseModel):
     plan_file: str
     plan_text: str
     rig: str
-    setup: float | Literal["bath"] | None = None
-    """Where the sensors were last known to be: on the rig at this gap in mm, or in the bath."""
+    setup: Setup | None = None
+    """As last known."""
     cold_reference_degC: dict[str, float] = {}
 
 

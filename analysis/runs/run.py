@@ -1,40 +1,27 @@
 """A recorded run, read back from its own folder."""
 
 import io
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
-from pydantic import BaseModel
 
 from ..calibration import Calibration, load_calibration
 from ..errors import InputError
-from ..files.schema import validate
 from ..files.text import read_bytes
-from ..plates.rig import PlatesGeometry, PlatesRig
-from ..roles import Role
-from ..uncertainty.instruments import Instruments
-from ..uncertainty.stated import Uncertainties
+from ..plates.rig import PlatesRig
+from ..roles import Kind, RigDescription
 from . import columns
 from .levels import Level, find_levels
+from .recorded_rig import describe_rig
 from .records import RECORD_NAME, RunFiles, RunRecord, read_run_record
 
 # A year at 1 sample/s.
 MOST_DATA_BYTES = 8_000_000_000
-
-
-class _RecordedChannel(BaseModel):
-    role: Role
-
-
-class _RecordedRig(BaseModel):
-    plates: PlatesGeometry
-    uncertainty: Uncertainties = Uncertainties()
-    heater: dict[str, float] = {}
-    channels: dict[str, _RecordedChannel]
-    room_thermometer: dict[str, Any] | None = None
+Derived = TypeVar("Derived")
 
 
 @dataclass
@@ -48,23 +35,28 @@ class Run:
     calibration: Calibration | None = None
     notices: list[str] = field(default_factory=list)
     """What was wrong with the files."""
+    _derived: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def name(self) -> str:
         return self.files.name
 
     @cached_property
-    def rig(self) -> PlatesRig:
-        recorded = validate(_RecordedRig, self.record.rig, self.files.record)
-        roles = {name: channel.role for name, channel in recorded.channels.items()}
-        if recorded.room_thermometer:
-            roles[recorded.room_thermometer["name"]] = "room"
-        instruments = Instruments(
-            recorded.uncertainty,
-            self.calibration if self.record.calibrated else None,
-            lead_resistance_ohm=recorded.heater.get("lead_resistance_ohm", 0.0),
-        )
-        return PlatesRig(recorded.plates, roles, instruments)
+    def rig(self) -> RigDescription[Any]:
+        calibration = self.calibration if self.record.calibrated else None
+        return describe_rig(self.record.rig, self.files.record, calibration)
+
+    @property
+    def kind(self) -> Kind:
+        kind: Kind = self.record.rig.get("kind", "plates")
+        return kind
+
+    def derived(self, work: "Callable[[Run], Derived]") -> Derived:
+        """What `work` makes of this run, worked out once."""
+        if work not in self._derived:
+            self._derived[work] = work(self)
+        result: Derived = self._derived[work]
+        return result
 
     @cached_property
     def temperatures_degC(self) -> pd.DataFrame:
@@ -73,7 +65,9 @@ class Run:
 
     @cached_property
     def levels(self) -> list[Level]:
-        """Each stretch of heating at one gap and power."""
+        """Each stretch of heating at one gap and power. Only a plates rig has them."""
+        if not isinstance(self.rig, PlatesRig):
+            return []
         return find_levels(self.data, self.temperatures_degC, self.rig)
 
     @property

@@ -26,6 +26,8 @@ class Instruments:
     taken_as_calibrated: bool = False
     """For a table of results, whose calibration is not at hand."""
     lead_resistance_ohm: float = 0.0
+    standards: frozenset[str] = frozenset()
+    """Channels that need no calibration: platinum thermometers, and the references themselves."""
 
     def temperature(self, channel: str, value_degC: float) -> Uncertain:
         stated = self.stated
@@ -35,7 +37,7 @@ class Instruments:
             + shared_error("DAQ, each channel", stated.daq_K, channel)
         )
         fit = self.calibration.channels.get(channel) if self.calibration else None
-        if fit is None and not self.taken_as_calibrated:
+        if fit is None and not (self.taken_as_calibrated or channel in self.standards):
             return result + shared_error("no calibration", stated.uncalibrated_K, channel)
         result += shared_error("reference", stated.reference_K)
         if fit is None or math.isnan(value_degC):

@@ -29,6 +29,12 @@ class Uncertainties(StrictModel):
     air_conductivity_percent: Percent = 10.0
     emissivity: NonNegative = 0.02
     view_factor: NonNegative = 0.04
+    paste_conductivity_percent: Percent = 5.0
+    heated_length_percent: Percent = 1.0
+    saturation_K: NonNegative = 0.2
+    coolant_h_percent: Percent = 10.0
+    plate_conductivity_percent: Percent = 3.0
+    sensor_depth_mm: NonNegative = 0.1
 
     def of_gap_mm(self, gap_mm: float) -> float:
         return next((u for gap, u in self.gaps_mm if abs(gap - gap_mm) < 1e-6), self.gap_mm)

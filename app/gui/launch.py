@@ -15,7 +15,7 @@ _SCREENS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 
 @command
-def gui(rig: Path | None, simulate: bool, speed: float, out: Path) -> Result:
+def gui(rig: Path | None, simulate: bool, speed: float, kind: str, out: Path) -> Result:
     # Otherwise pyqtgraph would take any other Qt binding that it found first.
     os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"
     try:
@@ -29,7 +29,7 @@ def gui(rig: Path | None, simulate: bool, speed: float, out: Path) -> Result:
         ) from None
     if sys.platform == "linux" and not any(map(os.environ.get, _SCREENS)):
         raise InputError("There is no screen to open a window on. Use 'thermorig run' or 'serve'.")
-    rig_file = load_rig(choose_paced_rig(rig, simulate, speed, out))
+    rig_file = load_rig(choose_paced_rig(rig, simulate, speed, kind, out))
     application = QApplication(["thermorig"])
     signalled = threading.Event()
     with stop_on_signals(signalled):

@@ -23,6 +23,7 @@ def arrange(window: "RigWindow") -> None:
     plan_page = _column(window.editor, _row(window.load_button, window.save_button))
     window.input_tabs.addTab(plan_page, "Plan")
     window.input_tabs.addTab(window.sequencer, "Sequencer")
+    window.input_tabs.setTabVisible(1, window.rig.plates is not None)  # it varies gaps and powers
     inputs = _column(
         window.input_tabs, window.folder_button, _row(window.queue_button, window.abort_button)
     )

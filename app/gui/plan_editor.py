@@ -23,6 +23,7 @@ from ...analysis.files.schema import parse_toml
 from ...analysis.files.text import read_text
 from ...procedures.check import describe_estimate, estimate
 from ...procedures.config.rig import Rig
+from ...procedures.config.rig_file import example_plan
 from ...procedures.plan import FORMAT_VERSION, Plan, available_procedures, parse_plan
 from .step_form import StepForm
 
@@ -34,6 +35,8 @@ class PlanEditor(QWidget):
         super().__init__()
         self._rig, self._procedures = rig, available_procedures(rig)
         self._steps: list[Step] = [{"procedure": next(iter(self._procedures))}]
+        if not rig.plates:  # whose gap must be typed, since starting a plan declares it
+            self._steps = parse_toml(example_plan(rig.kind), "example")["step"]
         self._hooks: list[str] = []
         self._path = Path("plan.toml")
         self.step_choice, self.procedure_choice = QComboBox(), QComboBox()

@@ -26,7 +26,7 @@ Input = QCheckBox | QComboBox | QLineEdit
 def _limits(rig: Rig) -> dict[str, str]:
     return {
         "power_W": f"up to {rig.highest_power_W:.4g}",
-        "duration": f"up to {format_duration(rig.limits.max_time_on_s)}",
+        "duration": f"up to {format_duration(rig.limits.max_time_on_s)}" * rig.traits.has_heater,
         "points_degC": f"{rig.bath.min_degC:g} to {rig.bath.max_degC:g}",
     }
 
@@ -38,7 +38,7 @@ class StepForm(QWidget):
 
     def __init__(self, procedure: type[RigProcedure], rig: Rig) -> None:
         super().__init__()
-        self.procedure = procedure
+        self.procedure, self._defaults = procedure, procedure.Settings.defaults_for(rig)
         self._parameters: dict[str, Parameter] = procedure().parameter_objects()
         self.inputs: dict[str, Input] = {}
         self._forms: dict[str, QFormLayout] = {}
@@ -60,7 +60,11 @@ class StepForm(QWidget):
         form.setVerticalSpacing(3)
         for key in keys:
             parameter = self._parameters[key]
-            unit = (getattr(parameter, "units", None) or "").replace("degC", "°C")
+            unit = (
+                (getattr(parameter, "units", None) or "")
+                .replace("degC", "°C")
+                .replace("1/s", "rev/s")
+            )
             hint = " ".join(filter(None, (limits.get(key), unit)))
             self.inputs[key], self._forms[key] = self._input(parameter), form
             self.inputs[key].setToolTip(parameter.description or f"{key} in a plan")
@@ -85,7 +89,7 @@ class StepForm(QWidget):
 
     def show_step(self, step: Mapping[str, Any]) -> None:
         for key, widget in self.inputs.items():
-            value = step.get(key, self._parameters[key].default)
+            value = {**self._defaults, **step}.get(key, self._parameters[key].default)
             if isinstance(widget, QCheckBox):
                 widget.setChecked(bool(value))
             elif isinstance(widget, QComboBox):

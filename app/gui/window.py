@@ -46,7 +46,7 @@ class RigWindow(ManagedWindow):
         self, rig_file: RigFile, out: Path, signalled: threading.Event | None = None
     ) -> None:
         """Setting `signalled` closes it without asking."""
-        self._rig_file, self._out = rig_file, out
+        self._rig_file, self.rig, self._out = rig_file, rig_file.rig, out
         self._signalled = signalled or threading.Event()
         self._is_closing = False
         self._reading: Reading | None = None
@@ -84,6 +84,9 @@ class RigWindow(ManagedWindow):
         self.save_button = self._button("Save plan…", self._save_plan)
         self.folder_button = self._button("", self._choose_folder)
         self.report_button = self._button("Report", self._open_report)
+        if not self.rig.traits.has_heater:
+            self.heater_bar.off_button.setText("STOP")
+            self.readings.preview_button.setText("Preview")
         self.manager.problem.connect(self.heater_bar.show_problem)
         self.manager.finished.connect(self._show_calibration_of)
         self.heater_bar.off_button.clicked.connect(self.manager.switch_heater_off)

@@ -27,6 +27,7 @@ class HeaterWatch:
         self._last: HeaterState = "unknown"
         self._switching: threading.Thread | None = None
         self._starting = threading.Lock()
+        self.has_heater, self.outcome = rig_file.rig.traits.has_heater, ""
         self.failure: str | None = None
         """Why the last attempt to switch off was not confirmed."""
 
@@ -51,6 +52,8 @@ class HeaterWatch:
             return state, "HEATER MAY BE ON"
         if job and self.is_stale(job):
             return "unknown", "No word from the run"
+        if not self.has_heater:
+            return "off", "No heater"
         if state == "on" and job and job.reading:
             measured_W = job.reading.power_W if job.reading.output_on else None
             return state, f"Heater ON, {measured_W or job.reading.setpoint_W:.2f} W"
@@ -71,10 +74,10 @@ class HeaterWatch:
 
     def _switch_off(self) -> None:
         try:
-            switch_rig_off(self._rig_path)
+            self.outcome = switch_rig_off(self._rig_path).message
         except Exception as error:
             self._last, self.failure = "alarm", describe_error(error)
             log.error("%s", self.failure)
         else:
             self._last, self.failure = "off", None
-            log.info("The heater is off, and read back.")
+            log.info("%s", self.outcome)

@@ -76,7 +76,7 @@ async def stop(desk: TheDesk, scheduler: TheScheduler) -> Stopping:
     while switching.is_alive() and time.monotonic() < deadline_s:
         await asyncio.sleep(0.02)
     failure = "Off is not confirmed yet." if switching.is_alive() else scheduler.heater.failure
-    message = failure or "The heater is off, and read back."
+    message = failure or scheduler.heater.outcome
     return Stopping(heater_off=not failure, message=message, hold=scheduler.store.state.hold)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from ...procedures.session import Setup
+from ...analysis.runs.records import Setup
 
 MOST_PLAN_CHARACTERS = 50_000
 

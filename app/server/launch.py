@@ -10,7 +10,8 @@ from wakepy import keep
 
 from ...analysis.errors import InputError
 from ...analysis.files import locks
-from ...procedures.config.rig_file import load_rig, make_folder
+from ...analysis.files.atomic import make_folder
+from ...procedures.config.rig_file import load_rig
 from ...procedures.errors import RigBusy, RunFailed
 from ...procedures.safety.signals import stop_on_signals
 from ..access_token import FILE_NAME, VARIABLE, given_token, stored_token
@@ -30,6 +31,7 @@ def serve(
     rig: Path | None,
     simulate: bool,
     speed: float,
+    kind: str,
     state: Path,
     out: Path | None,
     grace: str,
@@ -55,7 +57,7 @@ def serve(
         if (lock := locks.take(state / ".serve.lock", wait_s=2)) is None:
             raise RigBusy(f"Another scheduler is using {state}.")
         opened.callback(lock.release)
-        rig_file = load_rig(choose_paced_rig(rig, simulate, speed, state))
+        rig_file = load_rig(choose_paced_rig(rig, simulate, speed, kind, state))
         make_folder(out)
         token = (given := given_token()) or stored_token(state)
         opened.enter_context(logging_to(state / LOG_NAME))

@@ -102,7 +102,7 @@ class Scheduler:
     def _question_before(self, job: Job) -> Question | None:
         setup = self.store.state.setup
         if job.next_setup is not None and setup not in (None, job.next_setup):
-            return setup_question(setup, job.next_setup)
+            return setup_question(setup, job.next_setup, self.rig_file.rig.traits)
         if job.unanswered:
             return Question(f"Nobody answered, so it will ask again: {job.unanswered}", "go")
         return None

@@ -9,7 +9,8 @@ from datetime import datetime
 from pydantic import BaseModel
 
 from ...analysis.pipeline import REPORT_NAME
-from ...analysis.runs.live import LiveRun, role_label
+from ...analysis.roles import role_label
+from ...analysis.runs.live import LiveRun
 from ...analysis.series import Array
 from ...procedures.config.rig_file import example_plan
 from ...procedures.start_time import describe_moment

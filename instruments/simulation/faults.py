@@ -23,6 +23,7 @@ FaultKind = Literal[
     "supply_stale",
     "supply_dropped",
     "bath_unstable",
+    "flow_lost",
 ]
 Anchor = Literal["start", "logging", "heater_on", "cooling"]
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .network import ROOM, Link, ThermalNetwork
+from .sensors import SimulatedSensor
+from .supply import Load
 
 LENGTH_M, WIDTH_M = 0.357, 0.246
 AREA_M2 = LENGTH_M * WIDTH_M
@@ -47,6 +49,8 @@ class FittedParameters:
 
 
 class PlatesModel:
+    load = Load()
+
     def __init__(
         self, room_degC: float, gap_mm: float, fitted: FittedParameters | None = None
     ) -> None:
@@ -63,13 +67,31 @@ class PlatesModel:
             room_degC,
         )
         self._heat_W = np.zeros(len(self.network.index))
-        self.set_gap(gap_mm)
+        self.arrange(gap_mm)
 
-    def set_gap(self, gap_mm: float) -> None:
-        self._gap_m = gap_mm / 1000
+    @property
+    def wire_degC(self) -> float:
+        return self.network["wire"]
+
+    def true_degC(self, role: str, sensor: SimulatedSensor) -> float:
+        network, node = self.network, NODE_OF_ROLE[role]
+        if node == "air":
+            return network[node] + sensor.probe_offset * (network["copper"] - network["base"])
+        return network[node]
+
+    def arrange(self, setting: float) -> None:
+        """The gap, in mm."""
+        self._gap_m = setting / 1000
         self._since_linearized_s = math.inf
 
-    def step(self, step_s: float, room_degC: float, heater_W: float, stray_W: float = 0) -> None:
+    def step(
+        self,
+        step_s: float,
+        room_degC: float,
+        heater_W: float,
+        stray_W: float = 0,
+        has_flow: bool = True,
+    ) -> None:
         if self._since_linearized_s >= RELINEARIZE_EVERY_S:
             self.network.connect(self._links(room_degC))
             self._since_linearized_s = 0.0

@@ -49,8 +49,8 @@ class RemoteSimulator:
     def sleep(self, duration_s: float) -> None:
         time.sleep(duration_s / self._speed)
 
-    def arrange(self, gap_mm: float | None, bath_degC: float | None) -> None:
-        self._call("arrange", gap_mm, bath_degC)
+    def arrange(self, setting: float | None, bath_degC: float | None) -> None:
+        self._call("arrange", setting, bath_degC)
 
     def reference_degC(self) -> float:
         return float(self._call("reference_degC"))

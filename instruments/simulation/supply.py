@@ -1,17 +1,15 @@
-"""A simulated 30 V, 3 A SCPI supply, wired to a nichrome heater."""
+"""A simulated SCPI supply, wired to a nichrome heater."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .faults import Fault, FaultKind
 
 SIMULATED_MARK = "SIMULATED"
-MAX_VOLTAGE_V, MAX_CURRENT_A = 30.0, 3.0
-HEATER_OHM_AT_20_DEGC = 30.0
 HEATER_COEFFICIENT_PER_K = 4e-4
-LEAD_OHM = 0.2
 SHORT_OHM = 0.05
 WEAK_FRACTION_OF_LIMIT = 0.65
 _LONG_FORMS = {
@@ -28,9 +26,20 @@ _LONG_FORMS = {
 _OPTIONAL_NODES = {"", "SOUR", "SOURCE", "STAT", "STATE", "DC"}
 
 
+@dataclass(frozen=True)
+class Load:
+    """The supply's ratings, and its heater at 20 °C."""
+
+    max_voltage_V: float = 30.0
+    max_current_A: float = 3.0
+    heater_ohm: float = 30.0
+    lead_ohm: float = 0.2
+
+
 class SimulatedSupply:
     def __init__(
         self,
+        load: Load,
         random: np.random.Generator,
         wire_degC: Callable[[], float],
         faults: Callable[[FaultKind], list[Fault]],
@@ -41,7 +50,8 @@ class SimulatedSupply:
         self._watchdog_armed = self._watchdog_tripped = False
         self._watchdog_delay_s, self._fed_s = 60.0, 0.0
         self._random, self._wire_degC, self._faults = random, wire_degC, faults
-        self._voltage_V, self._limit_A = 0.0, MAX_CURRENT_A
+        self._voltage_V, self._limit_A = 0.0, load.max_current_A
+        self._load = load
         self._switched_on = False
         self._error: str | None = None
 
@@ -102,9 +112,9 @@ class SimulatedSupply:
     def _set(self, name: str, argument: str) -> None:
         match name:
             case "VOLT":
-                self._voltage_V = _within(argument, 0, MAX_VOLTAGE_V)
+                self._voltage_V = _within(argument, 0, self._load.max_voltage_V)
             case "CURR":
-                self._limit_A = _within(argument, 0, MAX_CURRENT_A)
+                self._limit_A = _within(argument, 0, self._load.max_current_A)
             case "OUTP":
                 stuck = self._switched_on and bool(self._faults("supply_stuck_on"))
                 self._switched_on = _switch(argument) or stuck
@@ -122,14 +132,14 @@ class SimulatedSupply:
     def _heater_ohm(self) -> float:
         if self._faults("heater_short"):
             return SHORT_OHM
-        return HEATER_OHM_AT_20_DEGC * (1 + HEATER_COEFFICIENT_PER_K * (self._wire_degC() - 20))
+        return self._load.heater_ohm * (1 + HEATER_COEFFICIENT_PER_K * (self._wire_degC() - 20))
 
     def _terminals(self) -> tuple[float, float]:
         if not self.output_on:
             return 0.0, 0.0
         if self._faults("heater_open"):
             return self._voltage_V, 0.0
-        load_ohm = self._heater_ohm() + LEAD_OHM
+        load_ohm = self._heater_ohm() + self._load.lead_ohm
         current_A = min(self._voltage_V / load_ohm, self._limit_A)
         if self._faults("supply_weak"):
             current_A = min(current_A, self._limit_A * WEAK_FRACTION_OF_LIMIT)

@@ -1,22 +1,26 @@
-"""The simulated laboratory: room, plates, supply, bath and sensors on one time line."""
+"""The simulated laboratory: room, rig, supply, bath and sensors on one time line."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from ..errors import InstrumentError
+from .annulus import AnnulusModel
 from .bath import SimulatedBath
 from .faults import Fault, FaultKind, FaultSchedule
-from .plates import NODE_OF_ROLE, PlatesModel
+from .logger import SimulatedLogger
+from .plates import PlatesModel
+from .scraped import ScrapedModel
 from .sensors import OPEN_READING_DEGC, SimulatedSensor
-from .supply import SIMULATED_MARK, SimulatedSupply
+from .supply import SIMULATED_MARK, Load, SimulatedSupply
 
 LONGEST_STEP_S = 10.0
 ROOM_CORRELATION_S = 3600.0
 THERMOMETER_NOISE_K = 0.001
-DEVICES = ("supply", "bath", "reference", "room")
+DEVICES = ("supply", "bath", "reference", "room", "daq")
 OVERFLOW, REMOVED, RESERVED = -200279, -88705, -50103
 
 
@@ -29,6 +33,33 @@ class WorldSettings:
     faults: tuple[Fault, ...] = ()
     speed: float = math.inf
     """Of an in-process simulator, in times real time."""
+    kind: str = "plates"
+    roles: Mapping[str, str] = field(default_factory=dict)
+    """By input: what its sensor measures, and on a cartridge where, as in "cartridge 1A"."""
+
+
+class RigModel(Protocol):
+    @property
+    def load(self) -> Load: ...
+
+    @property
+    def wire_degC(self) -> float: ...
+
+    def arrange(self, setting: float) -> None:
+        """What the operator sets on this kind of rig: a gap, a position or a speed."""
+
+    def step(
+        self, step_s: float, room_degC: float, heater_W: float, stray_W: float, has_flow: bool
+    ) -> None: ...
+
+    def true_degC(self, role: str, sensor: SimulatedSensor) -> float: ...
+
+
+_MODELS: dict[str, Callable[[WorldSettings], RigModel]] = {
+    "plates": lambda settings: PlatesModel(settings.room_degC, gap_mm=11.97),
+    "annulus": lambda settings: AnnulusModel(settings.seed),
+    "scraped": lambda _: ScrapedModel(),
+}
 
 
 class ChassisError(InstrumentError):
@@ -61,10 +92,14 @@ class World:
         self._room_random, self._sensor_random, supply_random = np.random.default_rng(
             settings.seed
         ).spawn(3)
-        self.plates = PlatesModel(settings.room_degC, gap_mm=11.97)
+        self.model, self.logger = _MODELS[settings.kind](settings), SimulatedLogger(self)
         self.bath = SimulatedBath(settings.room_degC)
         self.supply = SimulatedSupply(
-            supply_random, lambda: self.plates.network["wire"], self.active_faults, watchdog_clock
+            self.model.load,
+            supply_random,
+            lambda: self.model.wire_degC,
+            self.active_faults,
+            watchdog_clock,
         )
         self._sensors: dict[str, SimulatedSensor] = {}
         self._sensors_in_bath = self._has_heated = False
@@ -80,11 +115,11 @@ class World:
             )
         return self._sensors[physical_channel]
 
-    def arrange(self, gap_mm: float | None, bath_degC: float | None) -> None:
-        """What an operator does by hand. With no gap, the sensors go in the bath."""
-        self._sensors_in_bath = gap_mm is None
-        if gap_mm is not None:
-            self.plates.set_gap(gap_mm)
+    def arrange(self, setting: float | None, bath_degC: float | None) -> None:
+        """What an operator does by hand. With no setting, the sensors go in the bath."""
+        self._sensors_in_bath = setting is None
+        if setting is not None:
+            self.model.arrange(setting)
         if bath_degC is not None:
             self.bath.setpoint_degC, self.bath.running = bath_degC, True
 
@@ -95,6 +130,8 @@ class World:
         """One line to a VISA instrument, and its reply if it has one."""
         if device == "bath":
             return self.bath.handle(line)
+        if device == "daq":
+            return self.logger.handle(line)
         if device == "supply":
             reply = self.supply.handle(line)
             if self.supply.output_on:
@@ -135,6 +172,15 @@ class World:
             self.faults.mark("cooling", self.now_s)
         return scans
 
+    def take_scans_or_lose_one(self) -> list[list[float]]:
+        """For a logger, which scans on after a fault. A lost scan is an empty one."""
+        try:
+            return self.take_scans()
+        except ChassisError:
+            assert self._acquisition
+            self._acquisition.error_code = 0
+            return [*self.take_scans(), []]
+
     @property
     def is_scanning(self) -> bool:
         return self._acquisition is not None
@@ -163,7 +209,8 @@ class World:
         mean_degC = self.settings.room_degC
         self.room_degC = mean_degC + (self.room_degC - mean_degC) * kept + kick_K
         stray_W = sum(fault.size for fault in self.active_faults("stray_heat"))
-        self.plates.step(step_s, self.room_degC, self.supply.heater_W(), stray_W)
+        has_flow = not self.active_faults("flow_lost")
+        self.model.step(step_s, self.room_degC, self.supply.heater_W(), stray_W, has_flow)
         hunting_K = math.sin(self.now_s / 100) if self.active_faults("bath_unstable") else 0.0
         self.bath.step(step_s, self.room_degC, hunting_K)
 
@@ -198,7 +245,4 @@ class World:
             return self.room_degC
         if self._sensors_in_bath:
             return self.bath.block_degC
-        network, node = self.plates.network, NODE_OF_ROLE[role]
-        if node == "air":
-            return network[node] + sensor.probe_offset * (network["copper"] - network["base"])
-        return network[node]
+        return self.model.true_degC(role, sensor)

@@ -116,7 +116,14 @@ class RoomThermometerConfig(ThermometerConfig):
 
 
 class ReferenceConfig(ThermometerConfig):
-    driver: Literal["typed", "bath", "visa"] = "typed"
+    driver: Literal["typed", "bath", "visa", "channels"] = "typed"
+    channels: list[str] = []
+
+    @model_validator(mode="after")
+    def _has_its_channels(self) -> Self:
+        if (self.driver == "channels") != bool(self.channels):
+            raise ValueError('driver = "channels" and a list of channels go together. Give both.')
+        return self
 
     @property
     def uses_visa(self) -> bool:

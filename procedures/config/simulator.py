@@ -44,7 +44,9 @@ class SimulatorConfig(StrictModel):
     operator: bool = True
     faults: list[FaultConfig] = []
 
-    def world_settings(self, channels: Mapping[str, ChannelConfig]) -> WorldSettings:
+    def world_settings(
+        self, channels: Mapping[str, ChannelConfig], kind: str = "plates"
+    ) -> WorldSettings:
         faults = tuple(
             Fault(
                 fault.kind,
@@ -63,4 +65,11 @@ class SimulatorConfig(StrictModel):
             self.noise_K,
             faults,
             self.speed or math.inf,
+            kind,
+            {
+                each.input: f"cartridge {each.place or name}"
+                if each.role == "cartridge"
+                else each.role
+                for name, each in channels.items()
+            },
         )

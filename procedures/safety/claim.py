@@ -47,6 +47,11 @@ def supply_key(resource: str) -> str:
     return resource.lower().replace("::localhost::", "::127.0.0.1::")
 
 
+def claim_key(resource: str | None, in_process: bool, rig_path: Path) -> str:
+    """`resource` is the supply's, or on a rig without one, the logger's."""
+    return supply_key(resource) if resource and not in_process else rig_path.resolve().as_posix()
+
+
 class RigClaim:
     def __init__(self, key: str) -> None:
         self.key = key

@@ -19,11 +19,13 @@ from ...instruments.clock import SystemClock
 from ...instruments.errors import HeaterNotOffError
 from ...instruments.heater import switch_off
 from ...instruments.supplies.visa_supply import VisaSupply
+from ..config.daq import DaqConfig
 from ..config.instruments import SupplyConfig
+from ..config.kinds import KINDS
 from ..environment import SIMULATED_GIVE_UP_S
 from ..errors import RunFailed
 from ..notifications import NotificationsConfig
-from .claim import RigClaim, supply_key
+from .claim import RigClaim, claim_key
 from .guarded_supply import kill_guardians, leave_guardian
 from .insist import insist_on_off
 from .orders import ALARM, Orders
@@ -35,35 +37,64 @@ GUARDIAN_ANSWER_S = 3.0
 RUN_END_S = 3.0
 
 
-class _SupplyOnly(BaseModel):
+class _AnyRig(BaseModel):
     """A mistake elsewhere in the rig file must not stand in the way."""
 
-    supply: SupplyConfig
     name: Any = "thermorig"
     notifications: Any = None
     visa_library: str = ""
     simulator: dict[str, Any] | None = None
 
 
+class _SupplyOnly(_AnyRig):
+    supply: SupplyConfig
+
+    @property
+    def resource(self) -> str | None:
+        return self.supply.resource
+
+
+class _WithoutHeater(_AnyRig):
+    daq: DaqConfig = DaqConfig()
+
+    @property
+    def resource(self) -> str | None:
+        return self.daq.resource
+
+
 @dataclass(frozen=True)
 class OffResult:
     run_was_active: bool
     run_has_ended: bool
+    has_heater: bool = True
+
+    @property
+    def message(self) -> str:
+        if self.has_heater:
+            return "The heater is off, and read back."
+        return "This rig has no heater. Its scraper and chiller must be stopped by hand."
 
 
 def switch_rig_off(rig_path: Path) -> OffResult:
     """Raises HeaterNotOffError if it cannot be confirmed; a guardian then goes on trying."""
-    rig = validate(_SupplyOnly, parse_toml(read_text(rig_path), rig_path), rig_path)
+    document = parse_toml(read_text(rig_path), rig_path)
+    has_heater = (
+        "supply" in document or KINDS.get(str(document.get("kind")), KINDS["plates"]).has_heater
+    )
+    rig = (
+        validate(_SupplyOnly, document, rig_path)
+        if has_heater
+        else validate(_WithoutHeater, document, rig_path)
+    )
     in_process = rig.simulator is not None and "port" not in rig.simulator
-    key = rig_path.resolve().as_posix() if in_process else supply_key(rig.supply.resource or "")
-    claim = RigClaim(key)
+    claim = RigClaim(claim_key(rig.resource, in_process, rig_path))
     was_active = locks.is_held(claim.run_lock)
     try:
         token = claim.request_off()
     except OSError as error:
         log.warning("The run cannot be asked to stop (%s), so its guardian is ended.", error)
         token = None
-    if not in_process:
+    if isinstance(rig, _SupplyOnly) and not in_process:
         # Ctrl+C must not land between ending one guardian and leaving another.
         with stop_on_signals(threading.Event()):
             if not _guardian_confirms(claim, token):
@@ -73,7 +104,7 @@ def switch_rig_off(rig_path: Path) -> OffResult:
         time.sleep(0.05)
     if active and token is None:
         raise RunFailed("The heater is off, but its run could not be stopped. End that by hand.")
-    return OffResult(was_active, not active)
+    return OffResult(was_active, not active, has_heater)
 
 
 def _guardian_confirms(claim: RigClaim, token: str | None) -> bool:

@@ -27,14 +27,35 @@ class OverTemperature:
         return None
 
 
+class UnderTemperature:
+    def __init__(self, limit_degC: float) -> None:
+        self._limit_degC, self._persistence = limit_degC, Persistence(0.0)
+
+    def check(self, sample: Sample) -> str | None:
+        cold = [(t, name) for name, t in sample.temperatures_degC.items() if t < self._limit_degC]
+        if self._persistence.lasts(bool(cold), sample.time_s):
+            value_degC, name = min(cold)
+            return (
+                f"Too cold: {name} read {value_degC:.2f} °C, under the limit of "
+                f"{self._limit_degC:g} °C."
+            )
+        return None
+
+
 class RisingTooFast:
-    def __init__(self, limits_K_min: Mapping[str, float]) -> None:
-        self._limits_K_min = limits_K_min
+    """A light heater follows a step up faster than any useful limit: hence `settling_s`."""
+
+    def __init__(self, limits_K_min: Mapping[str, float], settling_s: float = 0.0) -> None:
+        self._limits_K_min, self._settling_s, self._settled_s = limits_K_min, settling_s, -math.inf
         self._recent: deque[Sample] = deque()
         self._persistence = Persistence(2.0)
 
     def check(self, sample: Sample) -> str | None:
         recent = self._recent
+        if recent and sample.setpoint_W > recent[-1].setpoint_W:
+            self._settled_s = sample.time_s + self._settling_s
+        if sample.time_s < self._settled_s:
+            recent.clear()
         recent.append(sample)
         while len(recent) > 2 and sample.time_s - recent[1].time_s >= RISE_WINDOW_S:
             recent.popleft()
@@ -71,11 +92,13 @@ class FrozenReadings:
 
 
 class GuardFailed:
-    def __init__(self, guards: list[str]) -> None:
-        self._guards = guards
+    def __init__(self, guards: list[str], has_heater: bool = True) -> None:
+        self._guards, self._guarded = guards, "heater" if has_heater else "run"
 
     def check(self, sample: Sample) -> str | None:
         for name in self._guards:
             if failure := sample.failure(name):
-                return f"Sensor {failure}: {name} guards the heater and has no valid reading."
+                return (
+                    f"Sensor {failure}: {name} guards the {self._guarded} and has no valid reading."
+                )
         return None

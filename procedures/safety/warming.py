@@ -50,6 +50,6 @@ class NoWarming:
         if self._persistence.lasts(reason is not None, sample.time_s):
             return (
                 f"No warming: at {sample.setpoint_W:g} W, {self._guard} {reason}. "
-                "It may have fallen off the plate."
+                "It may have fallen off."
             )
         return None

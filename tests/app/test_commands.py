@@ -48,7 +48,7 @@ def test_check_reads_everything_and_heats_nothing(tmp_path, worlds):
     assert (done.exit_code, found["ok"]) == (0, True)
     assert list(found["readings_degC"].values()) == pytest.approx([21.4] * 9, abs=0.2)
     assert (found["estimate"]["runs"], found["estimate"]["setup_changes"]) == (2, 1)
-    assert worlds[0].plates.network["wire"] == pytest.approx(21.4, abs=0.01)
+    assert worlds[0].model.network["wire"] == pytest.approx(21.4, abs=0.01)
 
 
 def test_check_names_an_open_sensor(tmp_path):

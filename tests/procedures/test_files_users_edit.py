@@ -19,7 +19,7 @@ def refusal(tmp_path, plan, rig, worlds):
     with pytest.raises(InputError) as caught:
         run_plan(plan, tmp_path / "out", rig)
     assert not (tmp_path / "out").exists()
-    assert all(world.plates.network["wire"] < 22 for world in worlds)
+    assert all(world.model.network["wire"] < 22 for world in worlds)
     return str(caught.value)
 
 

@@ -113,7 +113,7 @@ def test_until_steady_ends_early_and_close_to_the_final_value(tmp_path, worlds):
     heat(tmp_path, until="steady", duration="12 h")
     [level] = load_run(tmp_path).levels
     assert 3 * 3600 < level.duration_s < 6 * 3600
-    plates = worlds[0].plates
+    plates = worlds[0].model
     at_end_degC = plates.network["copper"]
     for _ in range(100):
         plates.step(600, 21.4, 15.6)
@@ -152,7 +152,7 @@ def test_over_temperature_trips_and_keeps_the_row(tmp_path, worlds):
 def test_the_limit_is_in_force_before_any_heat(tmp_path, worlds):
     heat(tmp_path, write_rig(tmp_path, room_degC=65), baseline="0 s")
     assert read_json(tmp_path / "run.json")["status"] == "tripped"
-    assert worlds[0].plates.network["wire"] < 65.1
+    assert worlds[0].model.network["wire"] < 65.1
 
 
 def test_a_bug_in_a_procedure_fails_the_run_with_the_heater_off(tmp_path, worlds):
@@ -238,8 +238,8 @@ def test_heating_ends_once_the_forecast_is_narrow(tmp_path, no_report, worlds):
     row = pd.read_csv(tmp_path / "out/summary.csv").iloc[0]
     world = worlds[0]
     for _ in range(1440):
-        world.plates.step(60, world.settings.room_degC, 15.6)
-    settled_degC = world.sensor("cDAQ1Mod1/ai5").indicated_degC(world.plates.network["copper"])
+        world.model.step(60, world.settings.room_degC, 15.6)
+    settled_degC = world.sensor("cDAQ1Mod1/ai5").indicated_degC(world.model.network["copper"])
     assert 2 < row.duration_h < 4.5 and settled_degC - 0.2 > row.T5
     assert row.forecast_plate_low_degC < settled_degC < row.forecast_plate_high_degC
     last = [each for each in seen if each and each.outlook and each.outlook.forecast][-1]

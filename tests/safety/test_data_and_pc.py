@@ -108,9 +108,9 @@ def test_the_pc_is_kept_awake_for_as_long_as_it_heats(tmp_path, monkeypatch, liv
 
     @contextmanager
     def running(on_fail):
-        heat_at["start"] = rig.world.plates.network["wire"]
+        heat_at["start"] = rig.world.model.network["wire"]
         yield SimpleNamespace(active=True)
-        heat_at["end"] = rig.world.plates.network["wire"]
+        heat_at["end"] = rig.world.model.network["wire"]
 
     monkeypatch.setattr(bench.keep, "running", running)
     run_plan(write_plan(tmp_path, power_step(baseline="5 s", duration="1 min")), rig.out, rig.rig)

@@ -52,7 +52,7 @@ def test_no_false_trip_on_a_rig_that_is_still_hot(tmp_path, worlds, replace):
     class Restarted(PowerStep):
         def conduct(self, sampler: Sampler, settings):
             for _ in range(300):
-                worlds[0].plates.step(60, 21.4, 15.6)
+                worlds[0].model.step(60, 21.4, 15.6)
             super().conduct(sampler, settings)
 
     rig = write_rig(tmp_path, interval="30 s", replace=replace)

@@ -1,14 +1,14 @@
-"""The sentences at the top of the report. Each is computed from the runs."""
+"""The sentences at the top of a plates report. Each is computed from the runs."""
 
-import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from ..plates.case import Case
-from ..plates.study import best_gap
+from ..report.formatting import span_of
 from ..runs.levels import Level
 from ..runs.run import Run
 from ..uncertainty.estimate import COVERAGE_FACTOR
+from .case import Case
+from .study import best_gap
 
 
 def finished_levels(runs: Sequence[Run]) -> list[Level]:
@@ -33,15 +33,6 @@ def findings(runs: Sequence[Run]) -> list[str]:
             if verdict.gap_mm is not None
             else f"The data do not single out a best gap: {verdict.reason}."
         )
-    for run in runs:
-        if run.calibration and run.record.calibration_points:
-            fits = run.calibration.channels.values()
-            worst_K = max(abs(residual) for fit in fits for residual in fit.residuals_K)
-            references = _span((point.reference_degC for point in run.calibration.points), ".1f")
-            lines.append(
-                f"{len(fits)} channels were calibrated at {len(run.calibration.points)} points "
-                f"over {references} °C. The largest residual is {worst_K:.3f} K."
-            )
     return lines
 
 
@@ -49,8 +40,8 @@ def _plate_findings(levels: Sequence[Level]) -> list[str]:
     by_power = defaultdict(list)
     for level in levels:
         by_power[level.power_W].append(level.at_end.role_degC["heated_plate"])
-    ends = "; ".join(f"{_span(by_power[p], '.1f')} °C at {p:g} W" for p in sorted(by_power))
-    gaps = _span((level.gap_mm for level in levels), "g")
+    ends = "; ".join(f"{span_of(by_power[p], '.1f')} °C at {p:g} W" for p in sorted(by_power))
+    gaps = span_of((level.gap_mm for level in levels), "g")
     label = levels[0].rig.label("heated_plate")
     lines = [f"The heated plate ({label}) ended at {ends}, with a gap of {gaps} mm."]
     to_come_K = [
@@ -59,7 +50,7 @@ def _plate_findings(levels: Sequence[Level]) -> list[str]:
         if (forecast := level.forecasts.get("heated_plate"))
     ]
     if to_come_K:
-        lines.append(f"Its forecast steady state is {_span(to_come_K, '+z.1f')} K from there.")
+        lines.append(f"Its forecast steady state is {span_of(to_come_K, '+z.1f')} K from there.")
     return lines
 
 
@@ -67,7 +58,7 @@ def _uncertainty_findings(cases: Sequence[Case]) -> list[str]:
     estimates = [case.estimates["q_air_W"] for case in cases]
     if not (largest := Counter(each.largest for each in estimates if each.largest)):
         return []
-    span = _span((COVERAGE_FACTOR * each.u for each in estimates), ".2f")
+    span = span_of((COVERAGE_FACTOR * each.u for each in estimates), ".2f")
     sources = " or ".join(f"“{source}”" for source, _ in largest.most_common(2))
     return [f"q_air is known to ± {span} W (k = 2). Its largest contributor is {sources}."]
 
@@ -81,14 +72,14 @@ def _steady_findings(levels: Sequence[Level]) -> list[str]:
             later_K.append(abs(ends["heated_plate"] - then["heated_plate"]))
 
     lines = [
-        f"It stabilized (under 0.01 K in 30 s) after {_span(hours, '.2f')} h, and then moved a "
-        f"further {_span(later_K, '.1f')} K. The results use the end of heating, not that moment."
+        f"It stabilized (under 0.01 K in 30 s) after {span_of(hours, '.2f')} h, and then moved a "
+        f"further {span_of(later_K, '.1f')} K. The results use the end of heating, not that moment."
     ]
     sound = [level for level in levels if level.at_end.is_sound]
 
     def share(flow: str) -> str:
         shares = (100 * getattr(each.at_end.flows, flow) / each.mean_power_W for each in sound)
-        return f"{_span(shares, '.0f')} %"
+        return f"{span_of(shares, '.0f')} %"
 
     if sound:
         lines.append(
@@ -98,11 +89,3 @@ def _steady_findings(levels: Sequence[Level]) -> list[str]:
             "convection from the open sides and edge losses are not measured."
         )
     return lines
-
-
-def _span(values: Iterable[float], number_format: str) -> str:
-    finite = [value for value in values if math.isfinite(value)]
-    if not finite:
-        return "an unknown"
-    low, high = format(min(finite), number_format), format(max(finite), number_format)
-    return low if low == high else f"{low} to {high}"

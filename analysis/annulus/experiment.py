@@ -1,0 +1,92 @@
+"""The annulus's hooks, summary, audit and live curves."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..audit import Located, warnings_among
+from ..experiment import Experiment
+from ..report.summary import run_columns
+from ..runs import columns
+from ..runs.run import Run
+from ..uncertainty.estimate import Estimate, value_of
+from .boiling import BoilingCurve, Step, boiling_curve_of
+from .contact import load_contact
+
+
+def curves_of(runs: Sequence[Run]) -> list[tuple[Run, BoilingCurve]]:
+    return [(run, curve) for run in runs if (curve := run.derived(boiling_curve_of))]
+
+
+def budgets_of(step: Step) -> dict[str, Estimate]:
+    """At the first sensor that has a wall temperature."""
+    point = step.point
+    wall = next((t for t in point.wall_degC.values() if not math.isnan(value_of(t))), math.nan)
+    results = wall, point.superheat_K(wall), point.heat_flux_W_m2, point.h_W_m2K(wall)
+    names = "wall_degC", "superheat_K", "heat_flux_W_m2", "h_W_m2K"
+    return dict(zip(names, map(Estimate.of, results), strict=True))
+
+
+def contact(run: Run) -> dict[str, Any] | None:
+    return (
+        load_contact(run.files.contact).model_dump(mode="json")
+        if run.files.contact.exists()
+        else None
+    )
+
+
+def boiling(run: Run) -> dict[str, Any] | None:
+    if (curve := run.derived(boiling_curve_of)) is None:
+        return None
+    steps = [
+        {"set_power_W": step.set_W, "is_rising": step.is_rising, "drift_K_min": step.drift_K_min}
+        | {"is_boiling": {n: each.is_boiling[index] for n, each in curve.sections.items()}}
+        | step.point.as_json()
+        | {"uncertainty": {name: each.as_json() for name, each in budgets_of(step).items()}}
+        for index, step in enumerate(curve.steps)
+    ]
+    return {"sections": {n: each.as_json() for n, each in curve.sections.items()}, "steps": steps}
+
+
+def audit(run: Run) -> list[dict[str, Any]]:
+    return [each.finding.as_json() for each in _audit_all([run])]
+
+
+def _audit_all(runs: Sequence[Run]) -> list[Located]:
+    return [
+        Located(finding, run.name) for run, curve in curves_of(runs) for finding in curve.findings
+    ]
+
+
+def _summary(runs: Sequence[Run]) -> pd.DataFrame:
+    rows = []
+    for run, curve in curves_of(runs):
+        for index, step in enumerate(curve.steps):
+            results = step.point.as_json()
+            row = run_columns(run) | {
+                "position_mm": curve.contact.position_mm,
+                "power_W": step.set_W,
+                "direction": "up" if step.is_rising else "down",
+                "measured_power_W": results.pop("power_W"),
+                "u_measured_power_W": results.pop("u_power_W"),
+            }
+            row |= {f"is_boiling_{n}": each.is_boiling[index] for n, each in curve.sections.items()}
+            row |= {name: value_of(reading) for name, reading in step.point.readings_degC.items()}
+            for key, value in results.items():
+                row |= (
+                    {f"{key}_{n}": v for n, v in value.items()}
+                    if isinstance(value, dict)
+                    else {key: value}
+                )
+            rows.append(row | {"warnings": " ".join(warnings_among(curve.findings) + run.warnings)})
+    return pd.DataFrame(rows)
+
+
+EXPERIMENT = Experiment(
+    {hook.__name__: hook for hook in (contact, boiling, audit)},
+    _summary,
+    _audit_all,
+    lambda _, rows: {"power": rows[columns.POWER]},
+)

@@ -1,0 +1,70 @@
+"""What all figures share. Each ends as an SVG data URI."""
+
+import base64
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from ..uncertainty.estimate import COVERAGE_FACTOR, Uncertain, u_of, value_of
+
+STYLE: Any = {
+    "svg.fonttype": "none",
+    "font.size": 9,
+    "axes.grid": True,
+    "grid.alpha": 0.3,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "text.parse_math": False,
+}
+_BUCKETS = 300
+
+
+def colour(index: int) -> Any:
+    return colormaps["tab20"]((2 * index + index // 10) % 20)
+
+
+def with_error_bars(
+    axes: Any, x: Sequence[Uncertain], y: Sequence[Uncertain], style: str, shade: Any
+) -> None:
+    x_bars, y_bars = (COVERAGE_FACTOR * np.nan_to_num([*map(u_of, each)]) for each in (x, y))
+    values = [*map(value_of, x)], [*map(value_of, y)]
+    axes.errorbar(*values, y_bars, x_bars, style, color=shade, elinewidth=0.8, capsize=2)
+
+
+def legend_beside(axes: Any) -> None:
+    crowded = len(axes.get_legend_handles_labels()[0]) > 13
+    size = {"fontsize": 6, "ncols": 2, "columnspacing": 0.6} if crowded else {"fontsize": 8}
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.2, **size)
+
+
+def thin(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Keep each bucket's lowest and highest point, so no spike is lost. Gaps stay gaps."""
+    if len(x) > 2:
+        steps = np.diff(x)
+        after_gaps = np.flatnonzero(steps > max(5 * np.median(steps), np.ptp(x) / _BUCKETS)) + 1
+        x, y = np.insert(x, after_gaps, x[after_gaps]), np.insert(y, after_gaps, np.nan)
+    size = len(y) // _BUCKETS
+    if size < 3:
+        return x, y
+    buckets = y[: size * _BUCKETS].reshape(_BUCKETS, size)
+    starts = np.arange(_BUCKETS) * size
+    extremes = np.r_[starts + buckets.argmin(axis=1), starts + buckets.argmax(axis=1)]
+    kept = np.unique(np.r_[0, extremes, size * _BUCKETS : len(y)])
+    return x[kept], y[kept]
+
+
+def encode(figure: Figure, simulated: bool) -> str:
+    if simulated:
+        # The mark must survive the figure being copied out of the report.
+        figure.text(0.995, 0.99, "SIMULATED", ha="right", va="top", color="#b45309", size=8)
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,33 @@
+"""A part of a report that needs no template of its own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ..uncertainty.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    note: str = ""
+    image: str | None = None
+    table: Sequence[Sequence[str]] = ()
+    """Its first row holds the headings."""
+
+
+def budget_section(title: str, note: str, estimates: Mapping[str, Estimate]) -> Section:
+    sources = dict.fromkeys(source for each in estimates.values() for source in each.budget)
+
+    def cell(u: float | None) -> str:
+        return "–" if not u else f"{u:.0f}" if u >= 100 else f"{u:.3g}" if u >= 1 else f"{u:.3f}"
+
+    table = [
+        ["Standard uncertainty from", *estimates],
+        *(
+            [source, *(cell(e.budget.get(source)) for e in estimates.values())]
+            for source in sources
+        ),
+        ["Combined", *(cell(each.u) for each in estimates.values())],
+        ["Largest contributor", *(each.largest or "–" for each in estimates.values())],
+    ]
+    return Section(title, note, table=table)

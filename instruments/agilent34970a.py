@@ -1,0 +1,184 @@
+"""Agilent and Keysight's 34970A, 34972A and DAQ970A loggers, scanning on their own timer."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pymeasure.instruments import Instrument
+from pyvisa.constants import ControlFlow
+
+from .errors import InstrumentError, ScansLostError
+from .visa import Link, VisaAddress, identity, number
+
+PT100 = "PT100"
+# No multiplexer module is faster than this at one power-line cycle a reading.
+LEAST_CHANNEL_S = 0.05
+# An open sensor or an overload reads ±9.9E+37.
+OVERLOAD = 1e30
+MOST_SCANS_A_READ = 5
+
+
+class LoggerReading(NamedTuple):
+    value_degC: float
+    time_s: float
+    """Since the scanning began."""
+    channel: int
+
+
+def _listed(channels: list[int]) -> str:
+    return f"(@{','.join(map(str, sorted(channels)))})"
+
+
+class Agilent34970A(Instrument):
+    """Temperatures from thermocouples and four-wire PT100s."""
+
+    stored_readings = Instrument.measurement("DATA:POIN?", "Get the number of readings in memory.")
+    scan_interval = Instrument.control(
+        "TRIG:TIM?", "TRIG:TIM %g", "Control the seconds between scans."
+    )
+
+    def __init__(self, adapter: Any, name: str = "Agilent 34970A", **kwargs: Any) -> None:
+        serial = {"baud_rate": 57600, "flow_control": ControlFlow.xon_xoff}
+        defaults = {"read_termination": "\n", "write_termination": "\n"}
+        serial = {key: value for key, value in serial.items() if key not in kwargs}
+        super().__init__(adapter, name, includeSCPI=False, asrl=serial, **defaults | kwargs)
+
+    def identify(self) -> str:
+        return identity(self.ask("*IDN?"))
+
+    def configure_scan(self, sensors: Mapping[int, str], interval_s: float) -> None:
+        """Each channel's sensor is a thermocouple's letter, or "PT100"."""
+        by_kind = defaultdict(list)
+        for channel, kind in sensors.items():
+            by_kind[kind].append(channel)
+        self.abort()
+        self.write("*CLS")
+        for kind, channels in by_kind.items():
+            if kind == PT100:
+                self.write(f"CONF:TEMP FRTD,85,{_listed(channels)}")
+                self.write(f"SENS:TEMP:TRAN:FRTD:RES 100,{_listed(channels)}")
+            else:
+                self.write(f"CONF:TEMP TC,{kind},{_listed(channels)}")
+                self.write(f"SENS:TEMP:TRAN:TC:RJUN:TYPE INT,{_listed(channels)}")
+                self.write(f"SENS:TEMP:TRAN:TC:CHECK ON,{_listed(channels)}")
+            self._require_no_error()
+        # Every CONF replaces the scan list, and resets the trigger and the reading format.
+        self.write(f"UNIT:TEMP C,{_listed([*sensors])}")
+        self.write(f"ROUT:SCAN {_listed([*sensors])}")
+        for setting in ("CHAN ON", "TIME ON", "TIME:TYPE REL"):
+            self.write(f"FORM:READ:{setting}")
+        self.write("TRIG:SOUR TIM")
+        self.scan_interval = interval_s
+        self.write("TRIG:COUN INF")
+        self._require_no_error()
+        found = self.scan_list(), number(self.scan_interval)
+        if found[0] != sorted(sensors) or not math.isclose(found[1], interval_s, abs_tol=0.001):
+            raise InstrumentError(
+                f"The logger did not accept its scan: it has {found[0]} every {found[1]:g} s."
+            )
+
+    def scan_list(self) -> list[int]:
+        """It comes in a block, such as #214(@101,102,103)."""
+        return [*map(int, re.findall(r"\d+", self.ask("ROUT:SCAN?").partition("(@")[2]))]
+
+    def initiate(self) -> None:
+        """Empty the memory and begin. The first scan starts at once."""
+        self.write("INIT")
+
+    def abort(self) -> None:
+        self.write("ABOR")
+
+    def remove_readings(self, count: int) -> list[LoggerReading]:
+        """The oldest, which this erases. NaN where a sensor is open."""
+        fields = [float(field) for field in self.ask(f"DATA:REM? {count}").split(",")]
+        if len(fields) != 3 * count:
+            raise ValueError(f"expected {3 * count} numbers but got {len(fields)}")
+        return [
+            LoggerReading(value if abs(value) < OVERLOAD else math.nan, time_s, round(channel))
+            for value, time_s, channel in zip(*(fields[i::3] for i in range(3)), strict=True)
+        ]
+
+    def _require_no_error(self) -> None:
+        reply = self.ask("SYST:ERR?").strip()
+        if int(reply.partition(",")[0]) != 0:
+            raise InstrumentError(
+                f"The logger refused a setting ({reply}). Compare the inputs under [channels] "
+                "with the modules in its slots."
+            )
+
+
+class LoggerSource:
+    """A ThermocoupleSource. It never waits on a scan, which can outlast any VISA timeout."""
+
+    def __init__(self, address: VisaAddress, sensors: Mapping[int, str], interval_s: float) -> None:
+        self._sensors, self.interval_s, self._clock = sensors, interval_s, address.clock
+        self._order = [sorted(sensors).index(channel) for channel in sensors]
+        self._scans_taken, self._quiet_until_s, self._was_empty = 0, -math.inf, False
+        self._link = Link("logger", address, Agilent34970A, Agilent34970A.identify)
+        try:
+            self._link.call(lambda logger: logger.configure_scan(sensors, interval_s))
+        except BaseException:
+            self._link.close()
+            raise
+
+    def describe(self) -> dict[str, Any]:
+        channels = {str(channel): kind for channel, kind in self._sensors.items()}
+        return {
+            "identity": self._link.identify(),
+            "interval_s": self.interval_s,
+            "channels": channels,
+        }
+
+    def start(self) -> None:
+        def begin(logger: Agilent34970A) -> None:
+            logger.abort()
+            logger.initiate()
+
+        self._link.call(begin)
+        self._scans_taken, self._quiet_until_s, self._was_empty = 0, -math.inf, False
+
+    def read(self, wait_s: float) -> NDArray[np.float64]:
+        scans: list[list[float]] = []
+        if self._clock.monotonic_s() >= self._quiet_until_s:
+            try:
+                # Not retried: reconnecting stops the scanning, and a lost reply is a lost scan.
+                scans = self._link.call(self._take_scans, retries=False)
+            except ScansLostError:
+                raise
+            except InstrumentError as error:
+                raise ScansLostError(str(error)) from error
+        if not scans:
+            self._clock.sleep(wait_s)
+        return np.array(scans).reshape(-1, len(self._sensors))
+
+    def _take_scans(self, logger: Agilent34970A) -> list[list[float]]:
+        channels, scans = sorted(self._sensors), []
+        ready = int(number(logger.stored_readings)) // len(channels)
+        if ready and self._was_empty:  # it has only just come, so the next is a while off
+            self._quiet_until_s = self._clock.monotonic_s() + 0.8 * self.interval_s
+        self._was_empty = not ready
+        for _ in range(min(ready, MOST_SCANS_A_READ)):
+            readings = logger.remove_readings(len(channels))
+            late_s = readings[0].time_s - self._scans_taken * self.interval_s
+            if [each.channel for each in readings] != channels or abs(late_s) > self.interval_s / 2:
+                raise ScansLostError(
+                    "The logger's scans are out of step. If this repeats, a scan takes longer "
+                    "than sample_interval: lengthen it."
+                )
+            self._scans_taken += 1
+            if self._scans_taken > 1:  # a source's first scan comes one interval after its start
+                scans.append([readings[index].value_degC for index in self._order])
+        return scans
+
+    def stop(self) -> None:
+        with suppress(InstrumentError):
+            self._link.call(Agilent34970A.abort, retries=False)
+
+    def close(self) -> None:
+        self.stop()
+        self._link.close()

@@ -1,0 +1,237 @@
+"""The boiling annulus: calibrating the paste in place, and the boiling curve."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Self
+
+import pandas as pd
+from pydantic import Field, ValidationInfo, model_validator
+from pymeasure.experiment import BooleanParameter, FloatParameter, Parameter
+
+from ..analysis.annulus import contact
+from ..analysis.errors import InputError
+from ..analysis.files.schema import Positive
+from ..analysis.runs import columns
+from ..analysis.runs.records import RunFiles, write_record
+from .base import RigProcedure
+from .config.fields import Duration, OneOrMore, duration_field, format_duration
+from .config.rig import Rig
+from .errors import RunFailed
+from .parameters import NumberListParameter
+from .sample import Sample
+from .sampler import Sampler
+from .session import Session
+from .settings import TIMER_MARGIN_S, Power, StepSettings, require_within_time_on
+from .trend import Trend
+
+
+class _AnnulusSettings(StepSettings):
+    position_mm: Annotated[float, Field(ge=0, le=100_000)] = 0.0
+    baseline_s: Duration = duration_field("baseline", "1 min")
+    steady_within_K: Positive = 0.05
+    steady_for_s: Duration = duration_field("steady_for", "1 min")
+    time_limit_s: Duration = duration_field("time_limit", "30 min")
+
+    @property
+    def first_setup(self) -> float:
+        return self.position_mm
+
+    @property
+    def cooling_s(self) -> float:
+        return 0.0
+
+
+class ContactSettings(_AnnulusSettings):
+    power_W: Power = 40.0
+    average_for_s: Duration = duration_field("average_for", "2 min")
+
+    @model_validator(mode="after")
+    def _within_time_on(self, info: ValidationInfo) -> Self:
+        require_within_time_on(self.time_limit_s + self.average_for_s, "time_limit", info)
+        return self
+
+    @property
+    def label(self) -> str:
+        return f"contact_{self.position_mm:g}mm"
+
+    @property
+    def highest_power_W(self) -> float:
+        return self.power_W
+
+    @property
+    def estimated_s(self) -> float:
+        return 3 * self.steady_for_s + self.baseline_s + self.average_for_s
+
+    def longest_on_s(self, rig: Rig) -> float:
+        return self.time_limit_s + self.average_for_s + TIMER_MARGIN_S
+
+
+class BoilingSettings(_AnnulusSettings):
+    power_W: Annotated[list[Power], Field(min_length=1), OneOrMore]
+    and_back: bool = True
+    hold_s: Duration = duration_field("hold", "2 min")
+
+    @model_validator(mode="after")
+    def _is_a_curve(self, info: ValidationInfo) -> Self:
+        if any(low >= high for low, high in pairwise(self.power_W)):
+            raise ValueError("power_W: give the rising powers only. and_back adds the way down.")
+        require_within_time_on(len(self.steps_W) * self.hold_s, "hold", info)
+        return self
+
+    @property
+    def steps_W(self) -> list[float]:
+        return self.power_W + self.power_W[-2::-1] * self.and_back
+
+    @property
+    def label(self) -> str:
+        return f"boiling_{self.position_mm:g}mm"
+
+    @property
+    def highest_power_W(self) -> float:
+        return self.power_W[-1]
+
+    @property
+    def estimated_s(self) -> float:
+        return 2 * self.steady_for_s + self.baseline_s + len(self.steps_W) * self.hold_s
+
+    def longest_on_s(self, rig: Rig) -> float:
+        return len(self.steps_W) * self.hold_s + TIMER_MARGIN_S
+
+    def require_after(self, earlier: Sequence[StepSettings], rig: Rig) -> None:
+        for settings in reversed(earlier):
+            if settings.first_setup != self.first_setup:
+                break
+            if isinstance(settings, ContactSettings):
+                return
+        else:
+            if rig.calibration.contact_file:
+                return
+        raise InputError(
+            f"it needs a contact_calibration step at {self.position_mm:g} mm before it, with no "
+            "move of the cartridge between."
+        )
+
+
+def _wait_until_steady(sampler: Sampler, settings: _AnnulusSettings, phase: str) -> None:
+    trend, cartridge = Trend(settings.steady_for_s), sampler.rig.for_analysis.channels("cartridge")
+    for sample in sampler.watch(phase, settings.time_limit_s):
+        trend.add(sample.time_s, sample.mean_degC(cartridge))
+        if trend.spread_K <= settings.steady_within_K:
+            return
+    raise RunFailed(
+        f"The cartridge was not steady within the time_limit of "
+        f"{format_duration(settings.time_limit_s)}: it varied by {trend.spread_K:.2f} K, where "
+        f"steady_within_K is {settings.steady_within_K:g}. Check the flow and its temperature."
+    )
+
+
+def _take_baseline(sampler: Sampler, settings: _AnnulusSettings) -> list[Sample]:
+    """It gives each sensor's offset, and the liquid's temperature."""
+    _wait_until_steady(sampler, settings, columns.COOLING)
+    return list(sampler.watch(columns.BASELINE, settings.baseline_s))
+
+
+_default = ContactSettings.default
+_SETTLING = {"Before heating": ("baseline", "steady_within_K", "steady_for", "time_limit")}
+
+
+class _OnAnnulus(RigProcedure):
+    KINDS = ("annulus",)
+    SETTING_COLUMNS = (columns.POSITION, *RigProcedure.SETTING_COLUMNS[1:])
+
+    position_mm = FloatParameter(
+        "Cartridge's position", units="mm", default=_default("position_mm")
+    )
+    baseline = Parameter("Baseline", default=_default("baseline"))
+    steady_within_K = FloatParameter(
+        "Steady within", units="K", default=_default("steady_within_K")
+    )
+    steady_for = Parameter("Steady for", default=_default("steady_for"))
+    time_limit = Parameter("Time limit to settle", default=_default("time_limit"))
+
+
+class ContactCalibration(_OnAnnulus):
+    """A steady power too low to boil, at which opposite sensors give the paste's resistances."""
+
+    plan_name = "contact_calibration"
+    Settings = ContactSettings
+    GROUPS = {"Heating": ("power_W", "average_for"), **_SETTLING}
+
+    power_W = FloatParameter("Power", units="W", default=_default("power_W"))
+    average_for = Parameter("Average for", default=_default("average_for"))
+
+    def conduct(self, sampler: Sampler, settings: ContactSettings) -> None:
+        session, recording = sampler.session, sampler.recording
+        session.contact = None
+        samples = _take_baseline(sampler, settings)
+        sampler.heat(settings.power_W)
+        _wait_until_steady(sampler, settings, columns.HEATING)
+        samples += sampler.watch(columns.HEATING, settings.average_for_s)
+        sampler.heater_off()
+        rig = sampler.rig.for_analysis
+        power_W = pd.Series([s.heater.power_W if s.heater else s.setpoint_W for s in samples])
+        readings_degC = pd.DataFrame([sample.temperatures_degC for sample in samples])
+        try:
+            # The thirds that are compared lie further apart than steady_for.
+            within_K = settings.steady_within_K * max(
+                settings.average_for_s / settings.steady_for_s, 2
+            )
+            found = contact.calibrate_contact(rig, power_W, readings_degC, within_K)
+        except InputError as error:
+            raise RunFailed(f"The contact calibration is refused: {error}") from None
+        if missing := [name for name, value in found.resistances_K_W.items() if value is None]:
+            recording.warn(f"{', '.join(missing)} have no resistance, for want of a reading.")
+        calibration = contact.ContactCalibration(
+            **found.model_dump(),
+            created_utc=session.bench.clock.utc_now(),
+            simulated=recording.record.simulated,
+            position_mm=settings.position_mm,
+            places=dict(rig.places),
+            geometry=contact.dimensions_of(rig.geometry),
+        )
+        write_record(recording.files.contact, calibration)
+        recording.note(
+            "To use this in another plan today, without moving the cartridge, put this under "
+            f'[calibration] in the rig file: contact_file = "{recording.files.contact.as_posix()}"'
+        )
+
+    @classmethod
+    def hand_on(cls, files: RunFiles, session: Session, is_fresh: bool) -> None:
+        found = contact.load_contact(files.contact)
+        # On resuming, the cartridge may since have been elsewhere.
+        session.contact = found if is_fresh or session.setup == found.position_mm else None
+
+
+class BoilingCurve(_OnAnnulus):
+    """Power up in steps, and down again, through the onset and the end of boiling."""
+
+    plan_name = "boiling_curve"
+    Settings = BoilingSettings
+    GROUPS = {"Heating": ("power_W", "and_back", "hold"), **_SETTLING}
+
+    power_W = NumberListParameter("Rising powers", units="W")
+    and_back = BooleanParameter("And back down", default=BoilingSettings.default("and_back"))
+    hold = Parameter("Hold each for", default=BoilingSettings.default("hold"))
+
+    def conduct(self, sampler: Sampler, settings: BoilingSettings) -> None:
+        write_record(sampler.recording.files.contact, _contact_in_force(sampler.session, settings))
+        _take_baseline(sampler, settings)
+        for power_W in settings.steps_W:
+            sampler.heat(power_W)
+            sampler.log(columns.HEATING, settings.hold_s)
+
+
+def _contact_in_force(session: Session, settings: BoilingSettings) -> contact.ContactCalibration:
+    rig, found = session.rig, session.contact
+    if found is None and rig.calibration.contact_file and not session.has_changed_setup:
+        found = contact.load_contact(session.rig_file.resolve(rig.calibration.contact_file))
+    if found is None:
+        raise InputError(
+            "There is no contact calibration since the cartridge was last moved. Start a plan with "
+            "a contact_calibration."
+        )
+    if found.simulated and rig.simulator is None:
+        raise InputError("calibration.contact_file was made on the simulated rig. Calibrate again.")
+    now, max_age_s = session.bench.clock.utc_now(), rig.calibration.contact_max_age_s
+    contact.require_current(found, rig.for_analysis, settings.position_mm, now, max_age_s)
+    return found
