@@ -1,6 +1,5 @@
 """Scans with their times, across pauses and overflows. A lost scan is a gap, never a guess."""
 
-import math
 from collections import deque
 from collections.abc import Callable
 
@@ -47,7 +46,8 @@ class Acquisition:
     def next_scans(self, while_waiting: Callable[[], None]) -> list[tuple[float, list[float]]]:
         """At least one scan, or a SafetyTrip: nothing may heat without sensors."""
         limit_s = STALE_AFTER_S + 2 * self.interval_s
-        for _ in range(math.ceil(limit_s / POLL_S)):
+        polls, began_s = 0, self._began_s
+        while polls < limit_s / POLL_S:
             while_waiting()
             try:
                 scans = self._read_or_restart()
@@ -55,6 +55,8 @@ class Acquisition:
                 raise SafetyTrip(f"Sensors lost: {error}") from error
             if scans:
                 return scans
+            # A restart, of which there are only so many, has to wait for its first scan.
+            polls, began_s = polls + 1 if self._began_s == began_s else 0, self._began_s
         raise SafetyTrip(f"Sensors stale: the thermocouples gave no reading for {limit_s:g} s.")
 
     def _read_or_restart(self) -> list[tuple[float, list[float]]]:

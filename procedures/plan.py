@@ -130,11 +130,15 @@ def suited_rig(source: Path | str, plan_path: Path | None, text: str | None = No
     if source != SIMULATED or plan_path is None:
         return source
     steps = parse_toml(read_text(plan_path) if text is None else text, plan_path).get("step")
-    for step in steps if isinstance(steps, list) else ():
-        procedure = BUILT_IN.get(str(step.get("procedure"))) if isinstance(step, dict) else None
+    steps = [step for step in steps if isinstance(step, dict)] if isinstance(steps, list) else []
+    for step in steps:
+        procedure = BUILT_IN.get(str(step.get("procedure")))
         if procedure and len(procedure.KINDS) == 1:
             return built_in(procedure.KINDS[0])
-    return source
+    # Of sweeps alone: only the scraped plate's chamber goes under 0 °C.
+    lists = (each for step in steps if isinstance(each := step.get("points_degC"), list))
+    is_cold = any(isinstance(point, int | float) and point < 0 for each in lists for point in each)
+    return built_in("scraped") if is_cold else source
 
 
 def available_procedures(rig: Rig) -> dict[str, type[RigProcedure]]:

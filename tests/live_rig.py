@@ -47,9 +47,10 @@ class OneOwnerPort:
 
 
 class LiveRig:
-    def __init__(self, folder, speed, *, faults=(), watchdog=False, one_owner=False, **changes):
-        draft = load_rig(write_rig(folder, faults=faults)).rig
-        settings = draft.simulator.world_settings(draft.channels)
+    def __init__(
+        self, folder, speed, *, faults=(), watchdog=False, one_owner=False, kind="plates", **changes
+    ):
+        settings = load_rig(write_rig(folder, kind=kind, faults=faults)).rig.world_settings
         self.world = World(settings, time.monotonic if watchdog else None)
         server = SimulatorServer(self.world, speed, {})
         self.supply_port = server.ports["supply"]
@@ -58,7 +59,7 @@ class LiveRig:
         if self._port:
             resources["supply"] = self._port.resource
         self.rig, self.out = folder / "rig.toml", folder / "out"
-        text = edit(simulated_rig_text(resources, server.ports[CHASSIS]), **changes)
+        text = edit(simulated_rig_text(resources, server.ports[CHASSIS], kind=kind), **changes)
         self.rig.write_text(text + tables("simulator.faults", faults), encoding="utf-8")
         self._log = folder / "stderr.txt"
         self._processes = []

@@ -42,9 +42,10 @@ def tables(name, entries):
     )
 
 
-def write_rig(folder, *, interval="10 s", faults=(), replace=None, **changes):
+def write_rig(folder, *, kind="plates", interval=None, faults=(), replace=None, **changes):
     """A rig file for the in-process simulator."""
-    text = edit(simulated_rig_text(sample_interval=interval), **changes)
+    interval = interval or {"plates": "10 s", "annulus": "2 s", "scraped": "10 s"}[kind]
+    text = edit(simulated_rig_text(sample_interval=interval, kind=kind), **changes)
     for old, new in (replace or {}).items():
         assert old in text, old
         text = text.replace(old, new)

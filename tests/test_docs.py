@@ -38,10 +38,13 @@ def keys_of(annotation):
     ("pages", "names"),
     [
         (
-            ["rig-file.md", "simulator.md", "uncertainty.md"],
+            ["rig-file.md", "simulator.md", "uncertainty.md", "annulus.md", "scraped.md"],
             [*keys_of(Rig), *SUPPLY_DRIVERS, *get_args(FaultKind)],
         ),
-        (["plans.md"], [key for each in BUILT_IN.values() for key in keys_of(each.Settings)]),
+        (
+            ["plans.md", "annulus.md", "scraped.md"],
+            [key for each in BUILT_IN.values() for key in keys_of(each.Settings)],
+        ),
     ],
 )
 def test_every_key_is_documented(pages, names):

@@ -53,3 +53,16 @@ def test_the_waiting_plan_goes_on(lab):
     resume_plan(lab / "study", confirm="11.97", rig=lab / "rig.toml")
     assert statuses(lab / "study") == ["finished"] * 3
     assert load_run(run_folders(lab / "study")[2]).record.calibrated
+
+
+@pytest.mark.parametrize("kind", ["annulus", "scraped"])
+def test_the_other_rigs_files_and_results(lab, kind):
+    rig = load_rig(lab / kind / "rig.toml").rig
+    assert len(load_plan(lab / kind / "plan.toml", rig).runs) == len(
+        run_folders(lab / kind / "out")
+    )
+    stored = pd.read_csv(lab / kind / "out/summary.csv").select_dtypes("number")
+    analyze(lab / kind / "out")
+    again = pd.read_csv(lab / kind / "out/summary.csv")
+    assert len(stored) > 2
+    pd.testing.assert_frame_equal(again[stored.columns], stored, atol=2e-4)

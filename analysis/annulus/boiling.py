@@ -181,11 +181,15 @@ def _find_boiling(steps: Sequence[Step], number: str, names: list[str]) -> Secti
             peak_K = step.superheat_K(names) + step.overshoots_K[number]
             highest_K = max(before.superheat_K(names), peak_K, key=value_of)
             onset = Transition(before.set_W, step.set_W, highest_K)
-        elif not step.is_rising and is_boiling[i] and not is_boiling[i + 1]:
-            is_known = not math.isnan(rise_K[i + 1])
-            end = (
-                Transition(step.set_W, before.set_W, before.superheat_K(names)) if is_known else end
-            )
+        elif (
+            not step.is_rising
+            and is_boiling[i]
+            and not (is_boiling[i + 1] or np.isnan(rise_K[i + 1]))
+        ):
+            # It ended at a superheat between the last boiling step's and this one's.
+            last_K, next_K = before.superheat_K(names), step.superheat_K(names)
+            unseen_K = own_error("step size", abs(value_of(last_K - next_K)) / math.sqrt(3))
+            end = Transition(step.set_W, before.set_W, last_K + unseen_K)
     return SectionBoiling(
         [None if math.isnan(r) else b for r, b in zip(rise_K, is_boiling, strict=True)], onset, end
     )

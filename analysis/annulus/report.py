@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ..report.figures import STYLE, colour, encode, legend_beside, with_error_bars
+from ..report.figures import STYLE, colour, encode, legend_beside, make_logarithmic, with_error_bars
 from ..report.formatting import span_of, with_uncertainty
 from ..report.sections import Section, budget_section
 from ..runs.run import Run
@@ -176,9 +176,11 @@ def _plot_curve(run: Run, curve: BoilingCurve) -> str:
     falling = [*rising[-1:], *(step for step in curve.steps if not step.is_rising)]
 
     def both_ways(axes: Any, xy: Callable[[Step], tuple[Uncertain, Uncertain]], shade: Any) -> None:
-        for steps, style, face in ((rising, "o-", shade), (falling, "o--", "white")):
+        for steps, style, face, size in ((falling, "o--", "none", 5), (rising, "o-", shade, 2.5)):
             x, y = ([*map(value_of, each)] for each in zip(*map(xy, steps), strict=True))
-            axes.plot(x, y, style, color=shade, markerfacecolor=face, markersize=3.5, linewidth=0.9)
+            axes.plot(
+                x, y, style, color=shade, markerfacecolor=face, markersize=size, lw=0.9, mew=0.6
+            )
 
     for index, (number, names) in enumerate(sections(run.rig.places).items()):
 
@@ -194,7 +196,8 @@ def _plot_curve(run: Run, curve: BoilingCurve) -> str:
         with_error_bars(boiling, [top_K], [top_flux], "o", shade)
         with_error_bars(coefficient, [top_flux], [top_h], "o", shade)
         coefficient.plot([], [], color=shade, label=f"section {number}")
-    boiling.set(xlabel="Wall superheat (K)", ylabel="Heat flux (kW/m²)", yscale="log")
+    boiling.set(xlabel="Wall superheat (K)", ylabel="Heat flux (kW/m²)")
+    make_logarithmic(boiling)
     superheat.set(xlabel="Power (W)", ylabel="Wall superheat (K)")
     coefficient.set(xlabel="Heat flux (kW/m²)", ylabel="h (kW/m²K)")
     coefficient.legend()

@@ -10,7 +10,7 @@ def take(path: Path, wait_s: float = 0.2) -> BaseFileLock | None:
     """None if another holds it. The short wait outlasts someone who is only looking."""
     lock = FileLock(path, mode=0o666, thread_local=False)
     try:
-        lock.acquire(timeout=wait_s)
+        lock.acquire(timeout=wait_s, poll_interval=0.003)
     except Timeout:
         return None
     return lock
@@ -20,7 +20,7 @@ def is_held(path: Path) -> bool:
     if not path.exists():
         return False
     try:
-        lock = take(path, wait_s=0)
+        lock = take(path, wait_s=0.01)
     except OSError:
         return False  # a read-only copy
     if lock is not None:

@@ -42,7 +42,7 @@ def run_problems(runs: Sequence[Run], campaign: CampaignRecord | None) -> list[s
             )
         warnings = list(run.warnings)
         if not (run.record.calibrated or run.record.procedure == "calibration_sweep"):
-            warnings.append("No calibration was applied.")
+            warnings.append("No calibration was applied to the thermocouples.")
         for warning in dict.fromkeys(warnings):
             runs_by_warning[warning].append(run.name)
     return lines + [f"{warning} ({_names(names)})" for warning, names in runs_by_warning.items()]

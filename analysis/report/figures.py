@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ..uncertainty.estimate import COVERAGE_FACTOR, Uncertain, u_of, value_of
 
@@ -45,6 +46,14 @@ def legend_beside(axes: Any) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.2, **size)
 
 
+def make_logarithmic(axes: Any) -> None:
+    """With plain numbers, since text is never read as TeX here."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+
+
 def thin(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Keep each bucket's lowest and highest point, so no spike is lost. Gaps stay gaps."""
     if len(x) > 2:
@@ -63,6 +72,8 @@ def thin(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def encode(figure: Figure, simulated: bool) -> str:
     if simulated:
+        if (engine := figure.get_layout_engine()) is not None:
+            engine.set(rect=(0, 0, 1, 0.96))  # type: ignore[call-arg]
         # The mark must survive the figure being copied out of the report.
         figure.text(0.995, 0.99, "SIMULATED", ha="right", va="top", color="#b45309", size=8)
     image = io.BytesIO()

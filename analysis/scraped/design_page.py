@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ..report.figures import STYLE, colour, encode, legend_beside
+from ..report.figures import STYLE, colour, encode, legend_beside, make_logarithmic
 from ..report.formatting import plus_minus
 from ..report.page import render_study
 from ..report.sections import Section
@@ -79,7 +79,8 @@ def _plot_histories(design: Design) -> str:
     field, figure = design.field, Figure(figsize=(10, 3.2), layout="constrained")
     coefficient, histories = figure.subplots(1, 2)
     coefficient.plot(field.time_s, field.h_s_W_m2K)
-    coefficient.set(xlabel="Time since a blade (s)", ylabel="h_s (W/m²K)", yscale="log")
+    coefficient.set(xlabel="Time since a blade (s)", ylabel="h_s (W/m²K)")
+    make_logarithmic(coefficient)
     for index, depth_mm in enumerate(design.depths_mm):
         label = f"{depth_mm:g} mm{', sensor' * (depth_mm == design.case.sensor_depth_mm)}"
         histories.plot(field.time_s, field.history_degC(depth_mm), color=colour(index), label=label)

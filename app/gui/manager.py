@@ -170,6 +170,8 @@ class PlanManager(Manager):
             self.pending.insert(0, self.pending.pop())
         else:
             for run in plan.runs:
-                run.status = "not run" if run.status == "queued" else run.status
+                run.status = {"queued": "not run", "running": ending.status}.get(
+                    run.status, run.status
+                )
         self.is_held &= bool(self.pending) or ending.status != "stopped"
         self.finished.emit(self.current)

@@ -37,5 +37,5 @@ def test_the_demo_reproduces_the_published_study(tmp_path):
             assert level["worst_power_error_percent"] == pytest.approx(0, abs=0.5)
 
     report = (tmp_path / "demo/report.html").read_text(encoding="utf-8")
-    assert report.count("<img") == 2 + 19 + 1
+    assert report.count("<img") == 2 + 19 + 2
     assert "Read first" not in report

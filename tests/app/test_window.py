@@ -301,3 +301,20 @@ def test_without_qt_or_a_screen_it_says_so(tmp_path):
             command, env=blind, cwd=tmp_path.parent, capture_output=True, text=True
         )
         assert done.returncode == 2 and "no screen" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("kind", "offered", "state"),
+    [
+        ("annulus", ["contact_calibration", "boiling_curve"], "Heater off"),
+        ("scraped", ["batch_cooling"], "No heater"),
+    ],
+)
+def test_the_other_rigs_open_with_a_plan_that_runs(open_window, tmp_path, kind, offered, state):
+    user = open_window(write_rig(tmp_path, kind=kind))
+    choice = user.window.editor.procedure_choice
+    assert [*map(choice.itemData, range(choice.count()))] == [*offered, "calibration_sweep"]
+    user.click(user.window.queue_button)
+    user.wait_for_rows(*["finished"] * len(offered))
+    user.wait(lambda: user.window.plot.curves and user.bar.state.text() == state)
+    assert (user.plans[0] / "report.html").exists()

@@ -129,8 +129,11 @@ def test_files_saved_by_notepad(tmp_path, caplog, encoding):
     assert ("is not UTF-8" in caplog.text) == (encoding == "cp1252")
 
 
-def test_the_starter_files_are_valid(tmp_path):
-    real, simulated, *plans = write_starter_files(tmp_path)
+@pytest.mark.parametrize(
+    ("kind", "runs"), [("plates", [1, 1, 19]), ("annulus", [2, 1]), ("scraped", [1, 1, 4])]
+)
+def test_the_starter_files_are_valid(tmp_path, kind, runs):
+    real, simulated, *plans, _case = write_starter_files(tmp_path, kind)
     assert load_rig(real).rig.simulator is None
     for rig in (real, simulated):
-        assert [len(load_plan(plan, load_rig(rig).rig).runs) for plan in plans] == [1, 1, 19]
+        assert [len(load_plan(plan, load_rig(rig).rig).runs) for plan in plans] == runs

@@ -234,3 +234,13 @@ def test_a_newer_or_damaged_queue_is_refused_and_kept(serve, tmp_path):
     with pytest.raises(InputError, match="cannot be opened"):
         serve(write_rig(tmp_path), now=Calendar())
     assert queue.read_text().startswith("not a database")
+
+
+@pytest.mark.parametrize("kind", ["annulus", "scraped"])
+def test_the_other_rigs_example_plans_run_and_are_plotted(serve, tmp_path, kind):
+    server = serve(write_rig(tmp_path, kind=kind), now=Calendar())
+    job = server.add(server.status["example_plan"].replace("90, 100, 110, 120, 130, 140, ", ""))
+    assert server.wait_for(job, "finished")["has_report"]
+    plot = server.ask("GET", "plot")
+    assert len(plot["temperatures_degC"]) == {"annulus": 16, "scraped": 28}[kind]
+    assert max(filter(None, *plot["flows_W"].values())) > 400
