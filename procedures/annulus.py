@@ -199,7 +199,9 @@ class ContactCalibration(_OnAnnulus):
     def hand_on(cls, files: RunFiles, session: Session, is_fresh: bool) -> None:
         found = contact.load_contact(files.contact)
         # On resuming, the cartridge may since have been elsewhere.
-        session.contact = found if is_fresh or session.setup == found.position_mm else None
+        session.contact = (
+            found if is_fresh or session.is_unchanged_since(found.created_utc) else None
+        )
 
 
 class BoilingCurve(_OnAnnulus):
@@ -223,8 +225,9 @@ class BoilingCurve(_OnAnnulus):
 
 def _contact_in_force(session: Session, settings: BoilingSettings) -> contact.ContactCalibration:
     rig, found = session.rig, session.contact
-    if found is None and rig.calibration.contact_file and not session.has_changed_setup:
+    if found is None and rig.calibration.contact_file:
         found = contact.load_contact(session.rig_file.resolve(rig.calibration.contact_file))
+        found = found if session.is_unchanged_since(found.created_utc) else None
     if found is None:
         raise InputError(
             "There is no contact calibration since the cartridge was last moved. Start a plan with "

@@ -52,7 +52,7 @@ def state_left_in(folder: Path) -> KnownState | None:
     with suppress(InputError):
         record = read_campaign_record(folder / CAMPAIGN_NAME)
         if record.setup is not None:
-            return KnownState(setup=record.setup, cold_reference_degC=record.cold_reference_degC)
+            return KnownState.model_validate(record, from_attributes=True)
     return None
 
 

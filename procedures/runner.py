@@ -212,10 +212,14 @@ class _Runner:
         if known := self._controls.known:
             record.setup = record.setup if known.setup is None else known.setup
             record.cold_reference_degC = record.cold_reference_degC or known.cold_reference_degC
+            changes = filter(None, (record.setup_changed_utc, known.setup_changed_utc))
+            record.setup_changed_utc = max(changes, default=None)
+        session.setup_changed_utc = record.setup_changed_utc
         session.setup, session.cold_reference_degC = record.setup, record.cold_reference_degC
 
         def save() -> None:
             record.setup, record.cold_reference_degC = session.setup, session.cold_reference_degC
+            record.setup_changed_utc = session.setup_changed_utc
             self._campaign.save()
 
         session.on_change, session.stop = save, self._stop

@@ -3,10 +3,11 @@
 import logging
 import threading
 from collections.abc import Callable
+from datetime import datetime
 from functools import partial
 from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import AwareDatetime, BaseModel
 
 from ..analysis.annulus.contact import ContactCalibration
 from ..analysis.calibration import Calibration
@@ -30,6 +31,7 @@ class KnownState(BaseModel):
     """What one plan can tell the next."""
 
     setup: Setup | None = None
+    setup_changed_utc: AwareDatetime | None = None
     cold_reference_degC: dict[str, float] = {}
 
 
@@ -48,6 +50,7 @@ class Session:
         self.rig_file, self.rig, self.calibration = rig_file, rig_file.rig, calibration
         self.notifier = notifier
         self.setup: Setup | None = None
+        self.setup_changed_utc: datetime | None = None
         self.cold_reference_degC: dict[str, float] = {}
         """Raw readings of the rig when cold. Empty until something is about to heat."""
         self.contact: ContactCalibration | None = None
@@ -73,6 +76,9 @@ class Session:
     def make_safe(self) -> None:
         self.bench.make_safe(partial(self.notifier.send, "alarm"))
 
+    def is_unchanged_since(self, moment: datetime) -> bool:
+        return not self.has_changed_setup and (self.setup_changed_utc or moment) <= moment
+
     def needs_operator_for(self, setup: Setup) -> bool:
         return self.setup is not None and self.setup != setup
 
@@ -81,6 +87,9 @@ class Session:
         if self.needs_operator_for(setup):
             self.make_safe()
             self.contact, self.has_changed_setup = None, True
+            # Before asking: it may be changed although nobody confirms it.
+            self.setup_changed_utc = self.bench.clock.utc_now()
+            self.on_change()
             self.ask(setup_question(self.setup, setup, self.rig.traits), cancelled)
         elif self.setup is None:
             state = f"the sensors are {'in the bath' if setup == IN_BATH else 'on the rig'}"

@@ -95,6 +95,7 @@ class CampaignRecord(BaseModel):
     rig: str
     setup: Setup | None = None
     """As last known."""
+    setup_changed_utc: AwareDatetime | None = None
     cold_reference_degC: dict[str, float] = {}
 
 

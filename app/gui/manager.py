@@ -114,7 +114,7 @@ class PlanManager(Manager):
         if self.pending and not self.is_held:
             self.plan, self._has_started = self.pending.pop(0), False
             if time.monotonic() - self._known_s > COLD_REFERENCE_LASTS_S:
-                self._known = KnownState(setup=self._known.setup)
+                self._known = self._known.model_copy(update={"cold_reference_degC": {}})
             plan = {"plan_text": self.plan.text, "plan_path": self.plan.path, "out": self.plan.out}
             order = Order(rig=self._rig_path, known=self._known, **plan)  # type: ignore[arg-type]
         elif self.wants_preview:

@@ -63,7 +63,10 @@ class Desk:
             if scheduler.process:
                 scheduler.process.answer(answer)
             else:
-                self._store.state.setup, job.unanswered = job.next_setup, None
+                state = self._store.state
+                if state.setup != job.next_setup:
+                    state.setup, state.setup_changed_utc = job.next_setup, scheduler.now()
+                job.unanswered = None
                 if job.status == "waiting":
                     job.status, job.go_ahead_at = "queued", scheduler.now()
                 self._store.save(job)

@@ -96,3 +96,4 @@ class QueueState(BaseModel):
     hold: str | None = None
     """Why nothing starts until a person releases the queue."""
     setup: Setup | None = None
+    setup_changed_utc: AwareDatetime | None = None

@@ -161,7 +161,7 @@ class Scheduler:
             out=self.folder_of(job),
             plan_text=job.plan,
             plan_path=self.folder_of(job) / "plan.toml",
-            known=KnownState(setup=self.store.state.setup),
+            known=KnownState.model_validate(self.store.state, from_attributes=True),
             most_runs=job.runs_each_night,
         )
         self.job, self.process, self.is_cancelling = job, JobProcess(order, self._on_news), False
@@ -218,7 +218,8 @@ class Scheduler:
 
     def _learn_from_folder(self, job: Job, has_run: bool) -> None:
         if has_run and (known := state_left_in(self.folder_of(job))):
-            self.store.state.setup = known.setup
+            state = self.store.state
+            state.setup, state.setup_changed_utc = known.setup, known.setup_changed_utc
         with suppress(InputError):  # the job's own process reports a rig file that has changed
             take_stock(job, check_plan(job.plan, self.rig_file.rig), self.folder_of(job))
 

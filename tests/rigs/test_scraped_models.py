@@ -103,10 +103,8 @@ def test_properties_and_h_r_from_coolprop(tmp_path):
     text = SCRAPED.read_text().replace("coolant_h_W_m2K = 3000.0", "").partition("[brine]")[0]
     text += '[brine]\nfluid = "INCOMP::MNA[0.07]"\n'
     text += "[coolant]\nhydraulic_diameter_mm = 20\nvelocity_m_s = 3\n"
-    given = (
-        "conductivity_W_mK = 0.5\ndensity_kg_m3 = 1200\nspecific_heat_J_kgK = "
-        "3000\nviscosity_Pa_s = 6e-3"
-    )
+    text += "conductivity_W_mK = 0.5\ndensity_kg_m3 = 1200\n"
+    text += "specific_heat_J_kgK = 3000\nviscosity_Pa_s = 6e-3\n"
     (tmp_path / "case.toml").write_text(text)
     _, found = ask("model", "scraped-plate", tmp_path / "case.toml")
     assert found["mean_h_W_m2K"] == pytest.approx(950, rel=0.01)

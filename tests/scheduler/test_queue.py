@@ -244,3 +244,19 @@ def test_the_other_rigs_example_plans_run_and_are_plotted(serve, tmp_path, kind)
     plot = server.ask("GET", "plot")
     assert len(plot["temperatures_degC"]) == {"annulus": 16, "scraped": 28}[kind]
     assert max(filter(None, *plot["flows_W"].values())) > 400
+
+
+def test_a_contact_calibration_does_not_outlive_a_move_there_and_back(serve, tmp_path):
+    now = Calendar()
+    server = serve(write_rig(tmp_path, kind="annulus"), now=now)
+    steps = {"procedure": "contact_calibration"}, {"procedure": "boiling_curve", "power_W": 40}
+    job = server.add(plan_text(*steps), start_at=now().isoformat(), nightly=True)
+    server.wait_for(job, "queued", runs_done=1)
+    now.set((now() + timedelta(hours=1)).isoformat())
+    elsewhere = plan_text(steps[0] | {"position_mm": 20})
+    other = server.add(elsewhere, start_at=(now() + timedelta(hours=1)).isoformat())
+    server.ask("POST", f"jobs/{other}/confirm", {"answer": "20"})
+    server.ask("DELETE", f"jobs/{other}")
+    server.ask("POST", f"jobs/{job}/confirm", {"answer": "0"})
+    now.set(server.job(job)["start_at"])
+    assert "since the cartridge was last moved" in server.wait_for(job, "failed")["reason"]
