@@ -133,10 +133,13 @@ def require_power(bench: Bench, rig_file: RigFile, power_W: float) -> None:
         )
 
 
-def setup_question(current: Setup | None, wanted: Setup, kind: RigKind) -> Question:
+def setup_question(
+    current: Setup | None, wanted: Setup, kind: RigKind, is_off: bool = True
+) -> Question:
     if wanted == IN_BATH:
         return Question("Put the thermocouples and the reference in the bath.", IN_BATH)
     if isinstance(wanted, str):
         return Question("Put the sensors back on the rig, and start it.", ON_RIG)
     first = "Put the thermocouples back on the rig. " * (current == IN_BATH)
-    return Question(f"{first}{kind.change} {wanted:g} mm. The heater is off.", f"{wanted:g}")
+    heater = "The heater is off." if is_off else "Check first that the heater is off."
+    return Question(f"{first}{kind.change} {wanted:g} mm. {heater}", f"{wanted:g}")

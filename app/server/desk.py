@@ -28,6 +28,7 @@ class Desk:
         job = new_job(request, self._who, rig, scheduler.zone, now, scheduler.grace_s)
         with scheduler.lock:
             self._require_room()
+            scheduler.look_around()
             job.id = store.next_id()
             job.folder = f"{job.turn[0].astimezone(scheduler.zone):%Y-%m-%d}_job{job.id}"
             while scheduler.folder_of(job).exists():
@@ -64,9 +65,9 @@ class Desk:
                 scheduler.process.answer(answer)
             else:
                 state = self._store.state
-                if state.setup != job.next_setup:
+                if state.is_setup_in_doubt or state.setup != job.next_setup:
                     state.setup, state.setup_changed_utc = job.next_setup, scheduler.now()
-                job.unanswered = None
+                state.is_setup_in_doubt, job.unanswered = False, None
                 if job.status == "waiting":
                     job.status, job.go_ahead_at = "queued", scheduler.now()
                 self._store.save(job)
@@ -82,6 +83,7 @@ class Desk:
                 raise Refused(f"Job {number} is {job.status}, so it cannot be queued again.")
             self._require_room()
             scheduler.reload_rig()
+            scheduler.look_around()
             take_stock(job, check_plan(job.plan, scheduler.rig_file.rig), scheduler.folder_of(job))
             job.status, job.reason, job.ended_at, job.unanswered = "queued", None, None, None
             now = scheduler.now()
@@ -95,6 +97,7 @@ class Desk:
 
     def release(self) -> None:
         with self._scheduler.lock:
+            self._scheduler.look_around()
             self._store.state.hold = None
             self._store.save()
             self._done("released the queue")

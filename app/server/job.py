@@ -76,7 +76,7 @@ class Job(JobSummary):
     unanswered: str | None = None
     """The question on which its process gave up."""
     go_ahead_at: AwareDatetime | None = None
-    """When a person let it go on, however late."""
+    """When a person last let it go on. Its grace counts from then."""
 
     @property
     def is_pending(self) -> bool:
@@ -88,8 +88,10 @@ class Job(JobSummary):
 
     def is_late(self, now: datetime, grace_s: float) -> bool:
         """A job that waits for a person starts when they say, unless it has another night."""
-        is_timed = self.nightly_at or (self.status == "queued" and self.go_ahead_at is None)
-        return bool(is_timed and self.start_at and (now - self.start_at).total_seconds() > grace_s)
+        if self.start_at is None or (self.status == "waiting" and not self.nightly_at):
+            return False
+        since = self.start_at if self.nightly_at else self.go_ahead_at or self.start_at
+        return (now - since).total_seconds() > grace_s
 
 
 class QueueState(BaseModel):
@@ -97,3 +99,8 @@ class QueueState(BaseModel):
     """Why nothing starts until a person releases the queue."""
     setup: Setup | None = None
     setup_changed_utc: AwareDatetime | None = None
+    is_setup_in_doubt: bool = False
+    """Someone was asked to change it, and may have begun."""
+    rig: str | None = None
+    seen_off_request: str | None = None
+    seen_record: str | None = None

@@ -24,13 +24,14 @@ from ..jobs.messages import Ended, Order
 from ..jobs.process import JobProcess
 from .admission import check_plan, take_stock
 from .job import Job, JobStatus
+from .outsiders import news_of_off, news_of_rig, news_of_runs
 from .store import Store
 
 log = logging.getLogger(__name__)
 
 # A job's process is started this early, so that it is connected when its time comes.
 LEAD = timedelta(seconds=20)
-BUSY_RETRY_S = 60.0
+BUSY_RETRY_S, LOOK_EVERY_S = 60.0, 0.25
 _STATUS_OF_ENDING: dict[str, JobStatus] = {
     "finished": "finished",
     "stopped": "stopped",
@@ -70,7 +71,9 @@ class Scheduler:
         with self.lock:
             self._recover()
         # The regular look catches what no timer can: a busy rig set free, or a PC that slept.
-        self._timers.add_job(self.advance, "interval", seconds=1, next_run_time=datetime.now(UTC))
+        self._timers.add_job(
+            self.advance, "interval", seconds=LOOK_EVERY_S, next_run_time=datetime.now(UTC)
+        )
         self._timers.start()
 
     def close(self) -> None:
@@ -100,9 +103,12 @@ class Scheduler:
         return (job, asked) if job and asked else None
 
     def _question_before(self, job: Job) -> Question | None:
-        setup = self.store.state.setup
-        if job.next_setup is not None and setup not in (None, job.next_setup):
-            return setup_question(setup, job.next_setup, self.rig_file.rig.traits)
+        state = self.store.state
+        if job.next_setup is not None and (state.is_setup_in_doubt or self._needs_new_setup(job)):
+            is_off = self.heater.describe(None)[0] == "off"
+            asked = setup_question(state.setup, job.next_setup, self.rig_file.rig.traits, is_off)
+            doubt = "" if self._needs_new_setup(job) else "The set-up may have been changed. "
+            return Question(doubt + asked.text, asked.expected)
         if job.unanswered:
             return Question(f"Nobody answered, so it will ask again: {job.unanswered}", "go")
         return None
@@ -113,12 +119,28 @@ class Scheduler:
             self.store.state.hold = reason
             log.warning("The queue is held. %s", reason)
 
+    def look_around(self) -> None:
+        """What happened before a job was queued, or the queue released, does not hold it."""
+        state, pending = self.store.state, self.store.pending
+        before = state.model_copy()
+        news = [news_of_rig(state, self.rig_file), news_of_off(state, self.heater)]
+        if self.process is None:
+            news.append(news_of_runs(state, self.heater))
+            state.is_setup_in_doubt |= bool(pending and self._needs_new_setup(pending[0]))
+        for reason in filter(None, news) if pending else ():
+            self.hold(reason)
+        if state != before:
+            self.store.save()
+
+    def _needs_new_setup(self, job: Job) -> bool:
+        return job.next_setup is not None and self.store.state.setup not in (None, job.next_setup)
+
     def next_night(self, job: Job) -> None:
         assert job.nightly_at
         # If the PC's clock was set back, tonight must not come round again.
         after = max(now := self.now(), job.start_at or now)
         job.start_at = next_occurrence(job.nightly_at, self.zone_of(job), after)
-        job.status, job.ended_at = "queued", None
+        job.status, job.ended_at, job.go_ahead_at = "queued", None, None
 
     def advance(self) -> None:
         with self.lock:
@@ -134,6 +156,7 @@ class Scheduler:
             job, process, self.job, self.process = self.job, self.process, None, None
             assert process.ending
             self._conclude(job, process, process.ending)
+        self.look_around()
         now = self.now()
         for job in self.store.pending:
             if job.is_late(now, self.grace_s):
@@ -145,7 +168,7 @@ class Scheduler:
 
     def _prepare(self, job: Job, now: datetime) -> None:
         start_at = job.start_at or now
-        if self.heater.is_switching or self.heater.is_rig_taken:
+        if start_at - LEAD > now or self.heater.is_switching or self.heater.is_rig_taken:
             return
         if asked := self._question_before(job):
             if start_at <= now and job.status != "waiting":
@@ -154,7 +177,7 @@ class Scheduler:
                 log.info("Job %d waits for the operator: %s", job.id, asked.text)
                 self._notifier.send("operator", f"Job {job.id}: {asked.text}")
             return
-        if start_at - LEAD > now or time.monotonic() < self._retry_s:
+        if time.monotonic() < self._retry_s:
             return
         order = Order(
             rig=Path(self.rig_file.source),
@@ -222,6 +245,7 @@ class Scheduler:
             state.setup, state.setup_changed_utc = known.setup, known.setup_changed_utc
         with suppress(InputError):  # the job's own process reports a rig file that has changed
             take_stock(job, check_plan(job.plan, self.rig_file.rig), self.folder_of(job))
+        self.store.state.is_setup_in_doubt |= has_run and self._needs_new_setup(job)
 
     def reload_rig(self) -> None:
         self.rig_file = load_rig(self.rig_file.source)
@@ -248,8 +272,12 @@ class Scheduler:
                 self.heater.switch_off()
         # "As soon as it can" did not mean whenever the PC next comes up.
         for job in [] if self.store.state.hold else self.store.pending:
-            waited = self.now() - (job.go_ahead_at or job.turn[0])
-            if job.status == "queued" and waited.total_seconds() > self.grace_s:
+            waited = self.now() - (job.go_ahead_at or job.submitted_at)
+            if (
+                job.status == "queued"
+                and not job.start_at
+                and waited.total_seconds() > self.grace_s
+            ):
                 self._miss(job)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -35,6 +35,7 @@ class RigFile:
     rig: Rig
     source: str
     """An absolute path, or the name of a built-in rig."""
+    text: str = field(default="", repr=False)
 
     @property
     def is_built_in(self) -> bool:
@@ -51,7 +52,7 @@ def load_rig(source: Path | str) -> RigFile:
         text, full_source = read_text(Path(source)), Path(source).resolve().as_posix()
     document = parse_toml(text, source)
     require_known_version(document, FORMAT_VERSION, source)
-    return RigFile(validate(Rig, document, source), full_source)
+    return RigFile(validate(Rig, document, source), full_source, text)
 
 
 @cache

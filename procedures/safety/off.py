@@ -75,9 +75,9 @@ class OffResult:
         return "This rig has no heater. Its scraper and chiller must be stopped by hand."
 
 
-def switch_rig_off(rig_path: Path) -> OffResult:
+def switch_rig_off(rig_path: Path, text: str | None = None) -> OffResult:
     """Raises HeaterNotOffError if it cannot be confirmed; a guardian then goes on trying."""
-    document = parse_toml(read_text(rig_path), rig_path)
+    document = parse_toml(text or read_text(rig_path), rig_path)
     has_heater = (
         "supply" in document or KINDS.get(str(document.get("kind")), KINDS["plates"]).has_heater
     )

@@ -14,7 +14,7 @@ from thermorig.analysis.files import locks
 from thermorig.procedures.safety.claim import RigClaim
 
 from live_server import Calendar, plan_text
-from support import DATA, power_step, statuses, wait_until, write_rig
+from support import DATA, cli, power_step, statuses, wait_until, write_plan, write_rig
 
 LONG = plan_text(duration="6 h")
 
@@ -260,3 +260,42 @@ def test_a_contact_calibration_does_not_outlive_a_move_there_and_back(serve, tmp
     server.ask("POST", f"jobs/{job}/confirm", {"answer": "0"})
     now.set(server.job(job)["start_at"])
     assert "since the cartridge was last moved" in server.wait_for(job, "failed")["reason"]
+
+
+@pytest.mark.parametrize(("ending", "hold"), [("off", "thermorig off"), ("kill", "interrupted")])
+def test_a_waiting_job_does_not_follow_another_programs_bad_end(
+    serve, live_rig, tmp_path, ending, hold
+):
+    rig = live_rig(1)
+    server, other = (
+        serve(rig.rig, now=Calendar()),
+        rig.start_run(write_plan(tmp_path, power_step(baseline="1 s"))),
+    )
+    wait_until(rig.is_on, "the other program's heating")
+    job = server.add()
+    other.kill() if ending == "kill" else cli("off", "--rig", rig.rig)
+    assert hold in wait_until(lambda: server.status["hold"], "the hold")
+    assert server.status["job"] is None and server.job(job)["status"] == "queued"
+
+
+def test_once_a_change_was_asked_for_no_job_starts_unconfirmed(serve, tmp_path):
+    now, rig = Calendar("2027-01-10T12:00Z"), write_rig(tmp_path)
+    server = serve(rig, now=now)
+    server.scheduler.store.state.setup = 11.97
+    later = server.add(plan_text(gap_mm=6), start_at="2027-01-10T23:00Z", nightly=True)
+    assert server.status["question"]["job"] == later
+    sooner = server.add(start_at="2027-01-10T12:00Z")
+    assert "may have been changed" in server.wait_for(sooner, "waiting")["question"]["text"]
+
+    # A job that was confirmed while the queue was held does not start hours later.
+    rig.write_text(rig.read_text(encoding="utf-8") + "[oops", encoding="utf-8")
+    assert server.ask("POST", "stop")["heater_off"]
+    server.ask("POST", f"jobs/{sooner}/confirm", {"answer": "11.97"})
+    now.set("2027-01-10T15:00Z")
+    server.wait_for(sooner, "missed")
+    server.ask("POST", "release")
+    server.close()
+    (tmp_path / "other").mkdir()
+    server = serve(write_rig(tmp_path / "other"), now=now)
+    assert "another rig" in wait_until(lambda: server.status["hold"], "the hold")
+    assert server.job(later)["start_at"].startswith("2027-01-10T23:00")

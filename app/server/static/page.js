@@ -123,7 +123,9 @@ function jobRow(job) {
     row.append(button("Cancel", async () => confirm(`Cancel job ${job.id}?`) && ask("DELETE", `jobs/${job.id}`)));
   } else if (job.status !== "finished") {
     const warning = `Queue job ${job.id} again? It ${job.nightly_at ? "goes on at its time" : "may start at once"}.`;
-    row.append(button("Queue again", async () => confirm(warning) && ask("POST", `jobs/${job.id}/resume`)));
+    row.append(button("Queue again", async () => {
+      if (confirm(warning)) notify((await ask("POST", `jobs/${job.id}/resume`)).warnings.join(" "), true);
+    }));
   }
   return row;
 }
