@@ -57,6 +57,7 @@ class Agilent34970A(Instrument):
         for channel, kind in sensors.items():
             by_kind[kind].append(channel)
         self.abort()
+        self.ask("*OPC?")  # it first finishes the reading in hand
         self.write("*CLS")
         for kind, channels in by_kind.items():
             if kind == PT100:
@@ -66,11 +67,11 @@ class Agilent34970A(Instrument):
                 self.write(f"CONF:TEMP TC,{kind},{_listed(channels)}")
                 self.write(f"SENS:TEMP:TRAN:TC:RJUN:TYPE INT,{_listed(channels)}")
                 self.write(f"SENS:TEMP:TRAN:TC:CHECK ON,{_listed(channels)}")
-            self._require_no_error()
+            self._require_no_error("Compare the inputs under [channels] with its modules.")
         # Every CONF replaces the scan list, and resets the trigger and the reading format.
         self.write(f"UNIT:TEMP C,{_listed([*sensors])}")
         self.write(f"ROUT:SCAN {_listed([*sensors])}")
-        for setting in ("CHAN ON", "TIME ON", "TIME:TYPE REL"):
+        for setting in ("UNIT OFF", "ALAR OFF", "CHAN ON", "TIME ON", "TIME:TYPE REL"):
             self.write(f"FORM:READ:{setting}")
         self.write("TRIG:SOUR TIM")
         self.scan_interval = interval_s
@@ -89,6 +90,7 @@ class Agilent34970A(Instrument):
     def initiate(self) -> None:
         """Empty the memory and begin. The first scan starts at once."""
         self.write("INIT")
+        self._require_no_error()
 
     def abort(self) -> None:
         self.write("ABOR")
@@ -103,13 +105,10 @@ class Agilent34970A(Instrument):
             for value, time_s, channel in zip(*(fields[i::3] for i in range(3)), strict=True)
         ]
 
-    def _require_no_error(self) -> None:
+    def _require_no_error(self, advice: str = "") -> None:
         reply = self.ask("SYST:ERR?").strip()
         if int(reply.partition(",")[0]) != 0:
-            raise InstrumentError(
-                f"The logger refused a setting ({reply}). Compare the inputs under [channels] "
-                "with the modules in its slots."
-            )
+            raise InstrumentError(f"The logger refused a command ({reply}). {advice}".strip())
 
 
 class LoggerSource:
@@ -136,7 +135,8 @@ class LoggerSource:
 
     def start(self) -> None:
         def begin(logger: Agilent34970A) -> None:
-            logger.abort()
+            # During a pause, its front panel or a power cut may have changed any setting.
+            logger.configure_scan(self._sensors, self.interval_s)
             logger.initiate()
 
         self._link.call(begin)
@@ -157,23 +157,32 @@ class LoggerSource:
         return np.array(scans).reshape(-1, len(self._sensors))
 
     def _take_scans(self, logger: Agilent34970A) -> list[list[float]]:
-        channels, scans = sorted(self._sensors), []
-        ready = int(number(logger.stored_readings)) // len(channels)
+        scans = []
+        ready = int(number(logger.stored_readings)) // len(self._sensors)
         if ready and self._was_empty:  # it has only just come, so the next is a while off
             self._quiet_until_s = self._clock.monotonic_s() + 0.8 * self.interval_s
         self._was_empty = not ready
         for _ in range(min(ready, MOST_SCANS_A_READ)):
-            readings = logger.remove_readings(len(channels))
-            late_s = readings[0].time_s - self._scans_taken * self.interval_s
-            if [each.channel for each in readings] != channels or abs(late_s) > self.interval_s / 2:
-                raise ScansLostError(
-                    "The logger's scans are out of step. If this repeats, a scan takes longer "
-                    "than sample_interval: lengthen it."
-                )
+            readings = logger.remove_readings(len(self._sensors))
+            self._require_in_step(readings)
             self._scans_taken += 1
             if self._scans_taken > 1:  # a source's first scan comes one interval after its start
                 scans.append([readings[index].value_degC for index in self._order])
         return scans
+
+    def _require_in_step(self, scan: list[LoggerReading]) -> None:
+        """Given too short an interval, the logger scans as fast as it can and reports nothing."""
+        if (took_s := scan[-1].time_s - scan[0].time_s) > self.interval_s:
+            raise ScansLostError(
+                f"The logger needs over {took_s:.2f} s for a scan: lengthen sample_interval."
+            )
+        late_s = scan[0].time_s - self._scans_taken * self.interval_s
+        is_whole = [each.channel for each in scan] == sorted(self._sensors)
+        if not is_whole or abs(late_s) > self.interval_s / 2:
+            raise ScansLostError(
+                "The logger's scans are out of step. If this repeats, a scan takes longer "
+                "than sample_interval: lengthen it."
+            )
 
     def stop(self) -> None:
         with suppress(InstrumentError):

@@ -12,7 +12,13 @@ if TYPE_CHECKING:
 CHANNELS = {str(100 * slot + number) for slot in (1, 2) for number in range(1, 21)}
 CHANNEL_S = 0.06
 MEMORY_READINGS = 50_000
-_IGNORED = ("UNIT:TEMP", "SENS:TEMP:TRAN:FRTD:RES", "SENS:TEMP:TRAN:TC:RJUN:TYPE")
+_IGNORED = (
+    "UNIT:TEMP",
+    "SENS:TEMP:TRAN:FRTD:RES",
+    "SENS:TEMP:TRAN:TC:RJUN:TYPE",
+    "FORM:READ:UNIT",
+    "FORM:READ:ALAR",
+)
 
 
 class SimulatedLogger:
@@ -26,7 +32,7 @@ class SimulatedLogger:
         self._reset_scan([])
 
     def _reset_scan(self, channels: list[str]) -> None:
-        self._scan_list, self._settings = sorted(channels), {"FORM:READ:TIME:TYPE": "ABS"}
+        self._scan_list, self._settings = sorted(channels), {"FORM:READ:TIME:TYPE": "REL"}
 
     def handle(self, line: str) -> str | None:
         if self._world.active_faults("daq_removed"):
@@ -88,6 +94,8 @@ class SimulatedLogger:
         match header:
             case "*IDN?":
                 return f"thermorig,{SIMULATED_MARK} 34970A,0,1"
+            case "*OPC?":
+                return None if self._is_scanning else "1"
             case "SYST:ERR?":
                 return self._errors.pop(0) if self._errors else '+0,"No error"'
             case "ROUT:SCAN?":

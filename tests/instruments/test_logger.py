@@ -26,20 +26,24 @@ def test_wire_exchange():
         return [(command, None) for command in commands]
 
     exchange = [
-        *sent("ABOR", "*CLS", "CONF:TEMP TC,T,(@102,103)"),
+        *sent("ABOR"),
+        ("*OPC?", "1"),
+        *sent("*CLS", "CONF:TEMP TC,T,(@102,103)"),
         *sent(
             "SENS:TEMP:TRAN:TC:RJUN:TYPE INT,(@102,103)", "SENS:TEMP:TRAN:TC:CHECK ON,(@102,103)"
         ),
         NO_ERROR,
         *sent("CONF:TEMP FRTD,85,(@101)", "SENS:TEMP:TRAN:FRTD:RES 100,(@101)"),
         NO_ERROR,
-        *sent("UNIT:TEMP C,(@101,102,103)", "ROUT:SCAN (@101,102,103)", "FORM:READ:CHAN ON"),
+        *sent("UNIT:TEMP C,(@101,102,103)", "ROUT:SCAN (@101,102,103)"),
+        *sent("FORM:READ:UNIT OFF", "FORM:READ:ALAR OFF", "FORM:READ:CHAN ON"),
         *sent("FORM:READ:TIME ON", "FORM:READ:TIME:TYPE REL", "TRIG:SOUR TIM", "TRIG:TIM 5"),
         *sent("TRIG:COUN INF"),
         NO_ERROR,
         ("ROUT:SCAN?", "#214(@101,102,103)"),
         ("TRIG:TIM?", "+5.00000000E+00"),
         *sent("INIT"),
+        NO_ERROR,
         ("DATA:POIN?", "+3"),
         ("DATA:REM? 2", "-8.01200000E+00,000000000.017,101,+9.90000000E+37,000000000.120,102"),
     ]
@@ -72,9 +76,38 @@ def test_scans_come_in_the_rigs_order_with_open_sensors_invalid():
 def test_a_scan_slower_than_its_interval_is_not_given_false_times():
     world, source = source_on(dict.fromkeys(range(101, 121), "T"), 1)
     source.start()
-    world.sleep(6)
-    with pytest.raises(ScansLostError, match="sample_interval"):
+    world.sleep(1.5)
+    with pytest.raises(ScansLostError, match=r"needs over 1\.14 s.*sample_interval"):
         source.read(0.25)
+
+
+def test_scans_that_fall_behind_little_by_little_are_noticed():
+    world, source = source_on(dict.fromkeys(range(101, 121), "T"), 1.15)
+    source.start()
+    world.sleep(30)
+    with pytest.raises(ScansLostError, match="out of step"):
+        for _ in range(5):
+            source.read(0.25)
+
+
+def test_a_start_undoes_what_was_set_during_the_pause():
+    fault = Fault("sensor_open", input="101")
+    world, source = source_on({101: "T", 102: "T"}, 2, faults=(fault,))
+    other = Agilent34970A(RESOURCES["daq"], visa_library=world.visa_library)
+    other.write("CONF:TEMP TC,K,(@101)")
+    source.start()
+    world.sleep(5)
+    opened, sound = source.read(0.25)[0]
+    assert math.isnan(opened) and sound == pytest.approx(21.4, abs=1)
+
+
+def test_a_refused_start_gives_the_loggers_reason():
+    exchange = [("INIT", None), ("SYST:ERR?", '-213,"INIT ignored"')]
+    with (
+        expected_protocol(Agilent34970A, exchange) as logger,
+        pytest.raises(InstrumentError, match="INIT ignored"),
+    ):
+        logger.initiate()
 
 
 def test_a_channel_with_no_module_is_refused():
