@@ -16,8 +16,10 @@ from ..analysis.plates.study import best_gap, check_study
 from ..analysis.plates.table import read_cases
 from ..analysis.report.concerns import audit_lines
 from ..analysis.report.formatting import with_uncertainty
-from ..analysis.runs.foreign import load_foreign_log
+from ..analysis.roles import RigDescription
+from ..analysis.runs.foreign import load_foreign_batch, load_foreign_log
 from ..analysis.runs.run import record_path_of
+from ..analysis.scraped.plate import ScrapedPlate
 from .output import Result, command
 from .reading import read_options, seconds
 
@@ -37,7 +39,12 @@ def analyze(
         raise InputError(f"{path}: no such file or folder. Check the name.")
     if not path.is_dir() and not record_path_of(path).exists():
         options, start_s = read_options(reading), seconds(start, "--from") or 0.0
-        run = load_foreign_log(path, _rig(rig), power_W, gap_mm, options, start_s)
+        if not isinstance((described := _rig(rig)).geometry, ScrapedPlate):
+            run = load_foreign_log(path, _plates(described, rig), power_W, gap_mm, options, start_s)
+        elif power_W is None and gap_mm is None:
+            run = load_foreign_batch(path, described, options, start_s)
+        else:
+            raise InputError("A scraped plate has no power or gap. Leave those options out.")
         report = pipeline.analyze_one(run, hooks)
     elif all(given is None for given in (rig, power_W, gap_mm, start, *reading.values())):
         report = pipeline.analyze(path, hooks)
@@ -59,7 +66,7 @@ def analyze(
 
 @command
 def balance(table: Path, rig_path: Path | None, reading: dict[str, Any]) -> Result:
-    cases = read_cases(table, _rig(rig_path), read_options(reading))
+    cases = read_cases(table, _plates(_rig(rig_path), rig_path), read_options(reading))
     verdict, across_rows = best_gap(cases), check_study(cases)
     numbers = pd.DataFrame(
         {"gap_mm": f"{case.gap_mm:g}", "power_W": f"{case.power_W:g}"}
@@ -84,11 +91,15 @@ def balance(table: Path, rig_path: Path | None, reading: dict[str, Any]) -> Resu
     return Result(document, "\n".join(lines))
 
 
-def _rig(path: Path | None) -> PlatesRig:
+def _rig(path: Path | None) -> RigDescription[Any]:
     if path is None:
         return PUBLISHED_RIG
     from ..procedures.config.rig_file import load_rig  # brings the drivers, which are slow
 
-    if not isinstance(rig := load_rig(path).rig.for_analysis, PlatesRig):
+    return load_rig(path).rig.for_analysis
+
+
+def _plates(rig: RigDescription[Any], path: Path | None) -> PlatesRig:
+    if not isinstance(rig, PlatesRig):
         raise InputError(f"{path} is not a plates rig. For its tables, use 'thermorig wall'.")
     return rig

@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from ..analysis.files.schema import load_case, validate
 from ..analysis.report.formatting import plus_minus, with_uncertainty
 from ..analysis.scraped.embedded import describe_point, exact_inputs, with_stated_errors
 from ..analysis.scraped.plate import ScrapedCase
-from ..analysis.uncertainty.estimate import value_of
+from ..analysis.uncertainty.estimate import COVERAGE_FACTOR, Uncertain, value_of
 from ..analysis.uncertainty.instruments import Instruments
 from .output import Result, command, tell
+
+if TYPE_CHECKING:
+    from ..analysis.annulus.wall import WallPoint
 
 MOST_NODES_PRINTED = 120
 
@@ -32,8 +35,7 @@ def annulus(case: Path, calibration: Path, data: Path, reading: dict[str, Any]) 
     table = pd.DataFrame(
         {"power_W": f"{value_of(point.power_W):g}", "bound_K": f"±{point.bound_K:.2f}"}
         | {name: f"{value_of(wall):.1f}" for name, wall in point.wall_degC.items()}
-        | {"mean": with_uncertainty(point.mean_wall_degC(), 1)}
-        | {"superheat_K": with_uncertainty(point.superheat_K(point.mean_wall_degC()), 1)}
+        | {name: with_uncertainty(*each) for name, each in _of_all_sensors(point).items()}
         for point in points
     )
     top = max(points, key=lambda point: point.bound_K)
@@ -46,6 +48,17 @@ def annulus(case: Path, calibration: Path, data: Path, reading: dict[str, Any]) 
     ]
     rows = [point.as_json() for point in points]
     return Result({"rows": rows, "contact": contact.model_dump()}, "\n".join(lines))
+
+
+def _of_all_sensors(point: "WallPoint") -> dict[str, tuple[Uncertain, int]]:
+    """Each result, and its decimals."""
+    wall_degC = point.mean_wall_degC()
+    return {
+        "mean": (wall_degC, 1),
+        "superheat_K": (point.superheat_K(wall_degC), 1),
+        "flux_kW_m2": (point.heat_flux_W_m2 / 1000, 1),
+        "h_W_m2K": (point.h_W_m2K(wall_degC), 0),
+    }
 
 
 @command
@@ -74,6 +87,9 @@ def embedded(path: Path, reading_degC: float) -> Result:
         warnings.append(
             "T_s − T_wall is too small, or against the heat flow, for h_s to mean anything."
         )
+    elif COVERAGE_FACTOR * found["u_h_W_m2K"] > found["h_W_m2K"]:
+        lines.append(f"h_s is {shown('h_W_m2K', 0)} W/m²K.")
+        warnings.append("h_s is within its uncertainty of zero.")
     else:
         changes = (f"{k}: {plus_minus(v, None, 0)} %" for k, v in found["h_change_percent"].items())
         lines += [
@@ -98,11 +114,14 @@ def scraped_plate(
     from ..analysis.scraped.design import study
 
     case = _with_mesh(load_case(ScrapedCase, path), mesh, "cells")
-    design = study(case, swing_K, depths_mm, dict(map(_parse_sweep, sweeps)))
-    if doubt := case.doubt_of_h_r(case.coolant_degC):
-        tell(f"Warning: {doubt}")
+    given: dict[str, list[float]] = {}
+    for name, values in map(_parse_sweep, sweeps):
+        given.setdefault(name, []).extend(values)
+    design = study(case, swing_K, depths_mm, given)
+    for warning in design.warnings:
+        tell(f"Warning: {warning}")
     lines = design.findings
-    for name in dict(map(_parse_sweep, sweeps)):
+    for name in given:
         lines += [
             f"  {name} {next(iter(row.values())):g}: mean {row['sensor_mean_degC']:.3f} °C, swing "
             f"{row['sensor_peak_to_peak_K']:.3f} K"
@@ -137,7 +156,12 @@ def _with_mesh(case: Any, mesh: str | None, prefix: str) -> Any:
 
 @command
 def heater(path: Path, mesh: str | None, spread_K: float) -> Result:
-    from ..analysis.plates.heater_design import HeaterCase, node_temperatures_degC, widest_pitch_mm
+    from ..analysis.plates.heater_design import (
+        PITCH_RANGE,
+        HeaterCase,
+        node_temperatures_degC,
+        widest_pitch_mm,
+    )
 
     if not 0 < spread_K < math.inf:
         raise InputError(f"--spread is {spread_K:g}. Give a number of kelvin above 0.")
@@ -148,10 +172,16 @@ def heater(path: Path, mesh: str | None, spread_K: float) -> Result:
     lines.append(
         f"At a pitch of {2 * case.half_pitch_mm:g} mm the spread is {np.ptp(nodes_degC):.4f} K."
     )
-    answer = {math.inf: "any pitch will do"}.get(pitch_mm, "no pitch is narrow enough")
+    answer = {math.inf: "any pitch will do"}.get(
+        pitch_mm, f"no pitch down to {PITCH_RANGE[0] * case.thickness_mm:g} mm is narrow enough"
+    )
     if math.isfinite(pitch_mm):
         answer = f"the widest pitch is {math.floor(100 * pitch_mm) / 100:g} mm, ribbon to ribbon"
     lines.append(f"For {spread_K:g} K, {answer}.")
+    lines.append(
+        f"That is on {case.nodes_along} × {case.nodes_through} nodes. The ribbon is one node wide, "
+        "so a finer mesh gives a larger spread."
+    )
     document = {
         "nodes_degC": nodes_degC,
         "spread_K": np.ptp(nodes_degC),

@@ -20,7 +20,7 @@ REPEATS_WITHIN_K = 0.001
 
 def march(case: ScrapedCase) -> tuple[Array, int]:
     """The sensor's history in the last period. The longest stable step, from the best 1-D start."""
-    columns, rows, k = case.cells_along, case.cells_through, case.plate.conductivity_W_mK
+    (columns, rows), k = case.mesh, case.plate.conductivity_W_mK
     dx, dz = case.blade_spacing_mm / columns / 1000, case.thickness_mm / rows / 1000
     h_s, h_r = case.scraped_h_W_m2K(case.brine_degC, columns), case.h_r_W_m2K(case.coolant_degC)
     diffusivity = k / case.plate.capacity_J_m3K

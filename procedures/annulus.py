@@ -179,8 +179,8 @@ class ContactCalibration(_OnAnnulus):
             found = contact.calibrate_contact(rig, power_W, readings_degC, within_K)
         except InputError as error:
             raise RunFailed(f"The contact calibration is refused: {error}") from None
-        if missing := [name for name, value in found.resistances_K_W.items() if value is None]:
-            recording.warn(f"{', '.join(missing)} have no resistance, for want of a reading.")
+        for doubt in contact.doubts_of(found, rig):
+            recording.warn(doubt)
         calibration = contact.ContactCalibration(
             **found.model_dump(),
             created_utc=session.bench.clock.utc_now(),

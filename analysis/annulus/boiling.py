@@ -17,7 +17,7 @@ from ..series import end_of_line
 from ..uncertainty.estimate import Uncertain, own_error, u_of, value_of
 from .contact import ContactCalibration, load_contact
 from .geometry import sections
-from .wall import WallPoint, evaluate_wall
+from .wall import WallPoint, check_sections, evaluate_wall
 
 # Of each step, the share at its end that gives its values.
 END_SHARE = 0.25
@@ -26,8 +26,8 @@ STEADY_K_MIN = 0.5
 BOILING_DEFICIT, LEAST_DEFICIT_K = 0.03, 0.2
 # Forced convection gives the upper exponent of rise against power, and free convection the lower.
 SINGLE_PHASE_EXPONENTS = (0.75, 1.0)
-# Two sensors' walls in one copper section may differ by this, beyond their uncertainty.
-SECTION_SPREAD_K = 2.0
+# A smaller peak than this is no sign of the moment at which boiling began.
+LEAST_OVERSHOOT_K = 0.3
 
 
 @dataclass(frozen=True)
@@ -177,10 +177,7 @@ def _find_boiling(steps: Sequence[Step], number: str, names: list[str]) -> Secti
     onset = end = None
     for i, (before, step) in enumerate(pairwise(steps)):
         if step.is_rising and is_boiling[i + 1] and not (is_boiling[i] or onset):
-            # The wall peaks as the first bubbles form, and then falls back.
-            peak_K = step.superheat_K(names) + step.overshoots_K[number]
-            highest_K = max(before.superheat_K(names), peak_K, key=value_of)
-            onset = Transition(before.set_W, step.set_W, highest_K)
+            onset = Transition(before.set_W, step.set_W, _onset_K(before, step, number, names))
         elif (
             not step.is_rising
             and is_boiling[i]
@@ -195,6 +192,18 @@ def _find_boiling(steps: Sequence[Step], number: str, names: list[str]) -> Secti
     )
 
 
+def _onset_K(before: Step, step: Step, number: str, names: list[str]) -> Uncertain:
+    """The wall peaks as the first bubbles form, unless a large step carries it straight past."""
+    last_K, peak_K = before.superheat_K(names), step.superheat_K(names) + step.overshoots_K[number]
+    if value_of(last_K) > value_of(peak_K):
+        return last_K
+    if step.overshoots_K[number] >= LEAST_OVERSHOOT_K:
+        return peak_K
+    last_K = max(last_K, 0.0, key=value_of)
+    unseen_K = own_error("step size", abs(value_of(peak_K - last_K)) / math.sqrt(12))
+    return (last_K + peak_K) / 2 + unseen_K
+
+
 def _check_steps(
     run: Run, steps: Sequence[Step], found: dict[str, SectionBoiling]
 ) -> Iterator[Finding]:
@@ -206,17 +215,9 @@ def _check_steps(
     if missing := [name for name, wall in top.wall_degC.items() if math.isnan(value_of(wall))]:
         message = f"There is no wall temperature at {', '.join(missing)}, for want of a reading."
         yield Finding("missing", "fault", tuple(missing), message)
+    yield from check_sections(run.rig, top)
     for number, names in sections(run.rig.places).items():
-        if valid := sorted({*names} - {*missing}, key=lambda name: value_of(top.wall_degC[name])):
-            apart_K = top.wall_degC[valid[-1]] - top.wall_degC[valid[0]]
-            if value_of(apart_K) > SECTION_SPREAD_K + 3 * u_of(apart_K):
-                message = (
-                    f"The wall at {valid[-1]} comes out {value_of(apart_K):.1f} K above "
-                    f"{valid[0]}, in one ring of copper. The cartridge may have moved since its "
-                    "calibration."
-                )
-                yield Finding("neighbours", "fault", (valid[-1], valid[0]), message)
-        if valid and all(each is None for each in found[number].is_boiling):
+        if {*names} - {*missing} and all(each is None for each in found[number].is_boiling):
             message = (
                 f"No step was surely single-phase, so section {number} has no onset. Start lower."
             )

@@ -13,12 +13,15 @@ from ..audit import FAULT_FACTOR
 from ..errors import InputError
 from ..files.schema import read_json, validate
 from ..roles import RigDescription
-from .geometry import AnnulusGeometry, opposites
+from ..uncertainty.estimate import COVERAGE_FACTOR
+from .geometry import AnnulusGeometry, opposites, sections
 
 FORMAT_VERSION = 1
 AnnulusRig = RigDescription[AnnulusGeometry]
-# Rows count as unheated under this share of the highest power, and as one setting within it.
-SAME_POWER = 0.02
+# Shares of the highest power: what counts as no difference, and what a hand-set supply may wander.
+SAME_POWER, SAME_SETTING = 0.02, 0.05
+# However uncertain the readings, a resistance may pass its limit by only this share of the range.
+MOST_EXCESS = 0.25
 _FLUID_KEYS = {"saturation_degC", "fluid", "pressure_kPa"}
 
 
@@ -87,7 +90,7 @@ def calibrate_contact(
     )
     if differences_K[is_heated].isna().all(axis=None):
         raise InputError("no two opposite sensors both have a reading.")
-    _require_steady(power_W, pair_means_degC, steady_within_K)
+    _require_steady(power_W, readings_degC, steady_within_K)
     least_K_W = geometry.mean_paste_K_W - geometry.bound_K_W + geometry.tube_K_W
     highest_degC = float(np.nanmax(pair_means_degC.sub(power_W * least_K_W, axis=0)))
     if highest_degC >= geometry.boils_at_degC:
@@ -103,12 +106,12 @@ def calibrate_contact(
     mean_W = float(power_W[is_heated].mean())
     u_K_W = _u_reading_K(rig, has_baseline=not is_heated.all()) / (math.sqrt(2) * mean_W)
     for name, shift_K_W in shifts_K_W.items():
-        if shift_K_W > geometry.most_paste_K_W / 2 + FAULT_FACTOR * u_K_W:
+        if shift_K_W > _most_shift_K_W(geometry, u_K_W):
             raise InputError(
                 f"{name} reads {2 * shift_K_W * mean_W:.2f} K above {across[str(name)]} at "
                 f"{mean_W:.4g} W. The geometry cannot give such resistances: it allows "
                 f"{geometry.most_paste_K_W * mean_W:.2f} K. Look for a void in the paste, a faulty "
-                "sensor or a wrong dimension."
+                "sensor, a wrong dimension, or too little power to measure by."
             )
     return Contact(
         power_W=mean_W,
@@ -121,23 +124,59 @@ def calibrate_contact(
     )
 
 
+def _most_shift_K_W(geometry: AnnulusGeometry, u_K_W: float) -> float:
+    most_K_W = geometry.most_paste_K_W
+    return most_K_W / 2 + min(FAULT_FACTOR * u_K_W, MOST_EXCESS * most_K_W)
+
+
+def doubts_of(contact: Contact, rig: AnnulusRig) -> Iterator[str]:
+    """What is wrong with a calibration that is not refused."""
+    geometry, resistances, u_K_W = rig.geometry, contact.resistances_K_W, contact.u_resistance_K_W
+    if missing := [name for name, value in resistances.items() if value is None]:
+        yield f"{', '.join(missing)} have no resistance, as one of each pair has no reading."
+    if COVERAGE_FACTOR * u_K_W > max(geometry.bound_K_W, 0.1 * geometry.most_paste_K_W):
+        yield (
+            f"Calibrated at only {contact.power_W:.3g} W, each wall is uncertain by a further ± "
+            f"{100 * COVERAGE_FACTOR * u_K_W:.2g} K for every 100 W, beyond the bound."
+        )
+    for number, names in sections(rig.places).items():
+        shifts = np.array([resistances[name] for name in names], float) - geometry.mean_paste_K_W
+        if np.sqrt(np.nansum(shifts**2) / 2) > _most_shift_K_W(geometry, u_K_W):
+            yield (
+                f"Section {number}'s two pairs together put the cartridge further off centre than "
+                "the bore allows. Look for a void in the paste, or a faulty sensor."
+            )
+
+
 def _u_reading_K(rig: AnnulusRig, has_baseline: bool) -> float:
     instruments, stated = rig.instruments, rig.instruments.stated
     is_known = has_baseline or instruments.calibration or instruments.taken_as_calibrated
     return stated.daq_K if is_known else math.hypot(stated.daq_K, stated.uncalibrated_K)
 
 
-def _require_steady(power_W: "pd.Series[float]", means_degC: pd.DataFrame, within_K: float) -> None:
-    for rows in _settings(power_W, means_degC):
-        if third := len(rows) // 3:
-            drift_K = (rows.iloc[-third:].mean() - rows.iloc[:third].mean()).mean()
-            if abs(drift_K) > within_K:
+def _require_steady(power_W: "pd.Series[float]", readings: pd.DataFrame, within_K: float) -> None:
+    for rows in _settings(power_W, readings):
+        third = max(len(rows) // 3, 1)
+        drifts_K = rows.iloc[-third:].mean() - rows.iloc[:third].mean()
+        moved = [("the cartridge", drifts_K.mean(), within_K)]
+        if len(rows) > 2:  # a cartridge that sinks in its paste leaves the mean as it was
+            noise_K = np.sqrt((rows.diff().diff() ** 2).mean().mean() / 6)
+            most_K = within_K + 4 * np.nan_to_num(noise_K) * math.sqrt(2 / third)
+            moved += [(str(name), drift_K, most_K) for name, drift_K in drifts_K.items()]
+        for name, drift_K, most_K in moved:
+            if abs(drift_K) > most_K:
                 raise InputError(
-                    f"it is unsteady: at {power_W[rows.index].mean():z.1f} W the cartridge moved "
-                    f"by {drift_K:+.2f} K, where {within_K:g} K is allowed. Let it settle first."
+                    f"it is unsteady: at {power_W[rows.index].mean():z.1f} W {name} moved by "
+                    f"{drift_K:+.2f} K, where {most_K:.2g} K is allowed. Let it settle first."
                 )
 
 
 def _settings(power_W: "pd.Series[float]", rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    changes = (power_W.diff().abs() > SAME_POWER * power_W.max()).cumsum()
-    return (group for _, group in rows.groupby(changes))
+    """Each stretch at one setting, less what the power's own wandering explains."""
+    changes = (power_W.diff().abs() > SAME_SETTING * power_W.max()).cumsum()
+    for _, group in rows.groupby(changes):
+        wander_W = power_W[group.index] - power_W[group.index].mean()
+        if np.ptp(wander_W) > SAME_POWER * power_W.max():
+            slopes_K_W = group.apply(wander_W.cov) / wander_W.var()
+            group = group - np.outer(wander_W, slopes_K_W)
+        yield group

@@ -11,7 +11,7 @@ from ..report.figures import STYLE, colour, encode, legend_beside, make_logarith
 from ..report.formatting import span_of, with_uncertainty
 from ..report.sections import Section, budget_section
 from ..runs.run import Run
-from ..uncertainty.estimate import COVERAGE_FACTOR, Uncertain, value_of
+from ..uncertainty.estimate import COVERAGE_FACTOR, Uncertain, u_of, value_of
 from .boiling import BoilingCurve, Step, Transition
 from .contact import ContactCalibration, load_contact
 from .experiment import budgets_of, curves_of
@@ -72,14 +72,25 @@ def _findings(run: Run, curve: BoilingCurve) -> list[str]:
                 f"Boiling {verb} in {len(seen)} of {len(found)} sections, between "
                 f"{min(each.low_W for each in seen):g} and {max(each.high_W for each in seen):g} "
                 "W, at a superheat of "
-                f"{span_of((value_of(each.superheat_K) for each in seen), '.1f')} K."
+                f"{_spanned([each.superheat_K for each in seen], 1, 'K')}."
             )
         else:
             lines.append(f"No section showed where boiling {verb}.")
     if both := [each.hysteresis for each in found if each.onset and each.end]:
-        watts, kelvins = (span_of(map(value_of, each), ".0f") for each in zip(*both, strict=True))
-        lines.append(f"The hysteresis is {watts} W, or {kelvins} K of superheat.")
+        watts, kelvins = zip(*both, strict=True)
+        lines.append(
+            f"The hysteresis is {_spanned(watts, 0, 'W')}, or {_spanned(kelvins, 1, 'K')} of "
+            "superheat."
+            if any(abs(value_of(each)) > COVERAGE_FACTOR * u_of(each) for each in watts + kelvins)
+            else "No hysteresis shows at these steps. Finer ones near the onset may find it."
+        )
     return lines
+
+
+def _spanned(numbers: Sequence[Uncertain], decimals: int, unit: str) -> str:
+    doubt = COVERAGE_FACTOR * max(map(u_of, numbers))
+    span = span_of(map(value_of, numbers), f"z.{decimals}f")
+    return f"{span} {unit} (each ± {doubt:.{decimals}f} at most)"
 
 
 def _curve_sections(run: Run, curve: BoilingCurve) -> list[Section]:

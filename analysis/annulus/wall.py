@@ -1,14 +1,18 @@
 """The wall at one steady power: T_wall = T − q (R_paste + R_tube), with its uncertainty."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..audit import FAULT_FACTOR, Finding
 from ..uncertainty.estimate import Uncertain, shared_error, shared_factor, u_of, value_of
 from ..uncertainty.instruments import Supplied
 from .contact import AnnulusRig, Contact
-from .geometry import opposites
+from .geometry import opposites, sections
+
+# Two sensors' walls in one copper section may differ by this, beyond their uncertainty.
+SECTION_SPREAD_K = 2.0
 
 
 @dataclass(frozen=True)
@@ -84,3 +88,18 @@ def evaluate_wall(
         readings_degC,
         walls,
     )
+
+
+def check_sections(rig: AnnulusRig, point: WallPoint) -> Iterator[Finding]:
+    walls_degC = {name: value_of(wall) for name, wall in point.wall_degC.items()}
+    for names in sections(rig.places).values():
+        valid = [name for name in names if not math.isnan(walls_degC[name])]
+        if valid := sorted(valid, key=lambda name: walls_degC[name]):
+            apart_K = point.wall_degC[valid[-1]] - point.wall_degC[valid[0]]
+            if value_of(apart_K) > SECTION_SPREAD_K + FAULT_FACTOR * u_of(apart_K):
+                message = (
+                    f"The wall at {valid[-1]} comes out {value_of(apart_K):.1f} K above "
+                    f"{valid[0]}, in one ring of copper. The cartridge may have moved since its "
+                    "calibration."
+                )
+                yield Finding("neighbours", "fault", (valid[-1], valid[0]), message)

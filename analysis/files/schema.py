@@ -54,7 +54,10 @@ class StrictModel(BaseModel):
         if isinstance(given, Mapping):
             unknown = [key for key in given if key not in cls.key_names()]
             if unknown:
-                hints = (f"unknown key '{key}'. {suggest(key, cls.key_names())}" for key in unknown)
+                by_hint: dict[str, list[str]] = {}
+                for key in unknown:
+                    by_hint.setdefault(suggest(key, cls.key_names()), []).append(f"'{key}'")
+                hints = (f"unknown key {', '.join(keys)}. {hint}" for hint, keys in by_hint.items())
                 raise ValueError(" Also: ".join(hints))
         return given
 

@@ -1,13 +1,17 @@
-"""A log from another program, taken as one power step."""
+"""A log from another program, taken as one power step or one batch."""
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from ..plates.rig import PlatesRig
+from ..roles import Kind, RigDescription
+from ..scraped.batch import PHASE as BATCH
+from ..scraped.plate import ScrapedPlate
 from ..tables.options import ReadOptions
 from ..tables.reader import TIME, read_log
 from . import columns
@@ -38,9 +42,7 @@ def load_foreign_log(
     for option, value in (("--power-w", power_W), ("--gap-mm", gap_mm)):
         if value is None or not 0 < value < math.inf:
             raise InputError(f"{path} was not recorded by thermorig: give {option}, above 0.")
-    if not is_heating.any():
-        raise InputError(f"{path}: it ends at {table[TIME].iloc[-1]:g} s, before --from.")
-    channels = {name: {"role": role} for name, role in rig.roles.items() if name in table}
+    _require_rows(path, table, is_heating)
     unheated = np.where(is_heating.cummax(), columns.COOLING, columns.BASELINE)
     data = pd.DataFrame(
         {
@@ -49,17 +51,59 @@ def load_foreign_log(
             columns.GAP: gap_mm,
             columns.SETPOINT: is_heating * (power_W or 0.0),
             columns.POWER: measured_W,
-            **{columns.temperature(name): table[name] for name in channels},
+            **{columns.temperature(name): table[name] for name in rig.roles if name in table},
         }
     )
+    settings = {"power_W": power_W, "gap_mm": gap_mm}
+    return _as_run(path, "plates", rig, data, settings, notices)
+
+
+def load_foreign_batch(
+    path: Path, rig: RigDescription[ScrapedPlate], options: ReadOptions, start_s: float
+) -> Run:
+    """At the rig file's speed. Embedded sensors that the log lacks are left out."""
+    liquids, embedded = rig.channels("brine") + rig.channels("coolant"), rig.channels("embedded")
+    table = read_log(path, options).select(liquids, embedded)
+    if (missing := [name for name in embedded if name not in table]) == embedded:
+        raise InputError(f"{path} has none of the rig's embedded channels. Give --names.")
+    _require_rows(path, table, table[TIME] >= start_s)
+    table = table[table[TIME] >= start_s].reset_index(drop=True)
+    data = table.rename(
+        columns={TIME: columns.TIME} | {n: columns.temperature(n) for n in rig.roles}
+    )
+    notices = [f"The log lacks {', '.join(missing)}."] * bool(missing)
+    data[columns.PHASE] = BATCH
+    return _as_run(path, "scraped", rig, data, {"speed_rev_s": rig.geometry.speed_rev_s}, notices)
+
+
+def _require_rows(path: Path, table: pd.DataFrame, is_used: "pd.Series[bool]") -> None:
+    if not is_used.any():
+        raise InputError(f"{path}: it ends at {table[TIME].iloc[-1]:g} s, before --from.")
+
+
+def _as_run(
+    path: Path,
+    kind: Kind,
+    rig: RigDescription[Any],
+    data: pd.DataFrame,
+    settings: dict[str, Any],
+    notices: list[str],
+) -> Run:
     record = RunRecord(
         status="finished",
         procedure="foreign_log",
-        settings={"file": path.name, "power_W": power_W, "gap_mm": gap_mm},
+        settings={"file": path.name, **settings},
         rig={
-            "plates": rig.geometry.model_dump(),
+            "kind": kind,
+            "name": path.name,
+            kind: rig.geometry.model_dump(),
             "uncertainty": rig.instruments.stated.model_dump(),
-            "channels": channels,
+            "reference": {"channels": sorted(rig.instruments.standards)},
+            "channels": {
+                name: {"role": role}
+                for name, role in rig.roles.items()
+                if columns.temperature(name) in data
+            },
         },
     )
     # With this name every output takes the log's stem, even if the log is called data.csv.

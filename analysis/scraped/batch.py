@@ -19,7 +19,8 @@ from .freezing import Freezing, find_freezing
 from .plate import ScrapedPlate
 
 PHASE = "batch"
-NOTABLE_STORAGE_SHARE = 0.03
+NOTABLE_STORAGE_SHARE, NOTABLE_LOSS_SHARE = 0.03, 0.1
+IN_STEP_WITHIN = 0.01
 _RESULTS = ("wall_degC", "heat_flux_W_m2", "difference_K", "h_W_m2K")
 
 
@@ -114,10 +115,17 @@ class Batch:
 
     def _check_sensors(self) -> Iterator[Finding]:
         difference_K, flux = self.over_sensors("difference_K"), self.over_sensors("heat_flux_W_m2")
-        if missing := tuple(difference_K.columns[difference_K.isna().mean() > 0.5]):
-            yield Finding(
-                "missing", "fault", missing, f"{', '.join(missing)} had no valid reading."
+        lost = difference_K[self.is_liquid].isna().mean()
+        if missing := tuple(lost.index[lost == 1]):
+            message = f"{', '.join(missing)} had no valid reading."
+            yield Finding("missing", "fault", missing, message)
+        if broken := tuple(lost.index[(lost > NOTABLE_LOSS_SHARE) & (lost < 1)]):
+            message = (
+                f"{', '.join(broken)} had no valid reading in up to "
+                f"{100 * lost[[*broken]].max():.0f} % of the rows before freezing. The means there "
+                "cover another stretch of the batch than the other sensors'."
             )
+            yield Finding("missing", "fault", broken, message)
         backwards = (difference_K * flux < 0) & (
             (difference_K.abs() > 1.5 * COVERAGE_FACTOR * self.over_sensors("u_difference_K"))
             & (flux.abs() > 1.5 * COVERAGE_FACTOR * self.over_sensors("u_heat_flux_W_m2"))
@@ -143,6 +151,14 @@ class Batch:
     def _check_model(self) -> Iterator[Finding]:
         if doubt := self.plate.doubt_of_h_r(float(np.nanmean(self.coolant_degC))):
             yield Finding("correlation", "caution", tuple(self._rig.channels("coolant")), doubt)
+        has_rows = len(self.time_s) > 1
+        passes = np.median(np.diff(self.time_s)) / self.plate.period_s if has_rows else 0.0
+        if passes > 0.5 and abs(passes - round(passes)) < IN_STEP_WITHIN:
+            message = (
+                f"The interval is {round(passes)} passes of a blade, so each sensor may always be "
+                "read at one point of its swing. 'thermorig model scraped-plate' gives that swing."
+            )
+            yield Finding("aliasing", "note", tuple(self.sensors), message)
         wall_degC = self.over_sensors("wall_degC").mean(axis=1)[self.is_liquid].dropna()
         if len(wall_degC) > 2 and self.points:
             slope_K_s = np.polyfit(self.time_s[wall_degC.index], wall_degC, 1)[0]

@@ -23,6 +23,7 @@ MOST_SWEEP_VALUES = 50
 READING_ERROR_K = 0.2
 # The swing counts as resolved once the harmonics that hold this share of its variance are.
 RESOLVED_SHARE = 0.99
+FEWEST_CELLS_IN_SKIN = 3
 
 
 def at_sensor(case: ScrapedCase, field: Field) -> dict[str, float]:
@@ -72,15 +73,29 @@ class Design:
             "swing_K": self.swing_K,
             "least_depth_mm": self.least_depth_mm,
             "resolving_interval_s": self.resolving_interval_s,
-            "mesh": [case.cells_along, case.cells_through],
+            "mesh": [*case.mesh],
+            "warnings": self.warnings,
             "sweeps": self.sweeps,
             "time_s": field.time_s.round(6),
             "histories_degC": {f"{d:g}": field.history_degC(d).round(6) for d in self.depths_mm},
         }
 
     @property
+    def warnings(self) -> list[str]:
+        case = self.case
+        warnings = [*filter(None, [case.doubt_of_h_r(case.coolant_degC)])]
+        if (cell_mm := case.thickness_mm / case.mesh[1]) > case.skin_mm / FEWEST_CELLS_IN_SKIN:
+            warnings.append(
+                f"Cells of {cell_mm:.2g} mm are too coarse for a swing that fades within "
+                f"{case.skin_mm:.2g} mm. The mean holds; for the swing, use more cells through."
+            )
+        return warnings
+
+    @property
     def findings(self) -> list[str]:
         case, found = self.case, at_sensor(self.case, self.field)
+        if case.brine_degC == case.coolant_degC:
+            return [f"The brine and the coolant are both at {case.brine_degC:g} °C: no heat flows."]
         depth = (
             f"Depth: the swing is within {self.swing_K:g} K from {self.least_depth_mm:.2f} mm down."
             if math.isfinite(self.least_depth_mm)

@@ -46,14 +46,15 @@ def design_files(design: Design) -> dict[str, str]:
             for row in rows
         ),
     ]
-    mesh = f"{design.case.cells_along} × {design.case.cells_through}"
+    mesh = " × ".join(map(str, design.case.mesh))
     sections = [
         Section("The field", f"A model on {mesh} cells, not a measurement.", _plot_field(design)),
         Section("From one blade to the next", "", _plot_histories(design)),
         Section("Sweeps", "One thing is changed at a time.", _plot_sweeps(design), table),
     ]
+    findings = design.warnings + design.findings
     return {
-        "report.html": render_study("Scraped plate: the 2-D model", design.findings, sections),
+        "report.html": render_study("Scraped plate: the 2-D model", findings, sections),
         "field.csv": whole.round(6).to_csv(lineterminator="\n"),
         "histories.csv": histories.round(6).to_csv(lineterminator="\n"),
         "sweeps.csv": pd.DataFrame(rows).round(6).to_csv(index=False, lineterminator="\n"),

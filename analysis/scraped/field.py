@@ -35,7 +35,7 @@ class Field:
 
 def solve_field(case: ScrapedCase, h_s_W_m2K: Array | None = None) -> Field:
     """`h_s_W_m2K`, one for each column, stands in for the scraped profile."""
-    columns, rows, conductivity = case.cells_along, case.cells_through, case.plate.conductivity_W_mK
+    (columns, rows), conductivity = case.mesh, case.plate.conductivity_W_mK
     h_s = case.scraped_h_W_m2K(case.brine_degC, columns) if h_s_W_m2K is None else h_s_W_m2K
     h_r = case.h_r_W_m2K(case.coolant_degC)
     width_m, height_m = case.blade_spacing_mm / columns / 1000, case.thickness_mm / rows / 1000

@@ -12,6 +12,8 @@ from ..series import Array
 
 TURBULENT_REYNOLDS = 10_000
 MOST_CELLS_ALONG, MOST_CELLS_THROUGH = 3000, 1000
+# The paper's mesh, and what it comes to in its slowest case.
+USUAL_CELLS_THROUGH, CELLS_IN_SKIN = 30, 7
 
 
 class Solid(StrictModel):
@@ -110,4 +112,17 @@ class ScrapedCase(ScrapedPlate):
     brine_degC: Celsius
     coolant_degC: Celsius
     cells_along: Annotated[int, Field(ge=8, le=MOST_CELLS_ALONG)] = 350
-    cells_through: Annotated[int, Field(ge=2, le=MOST_CELLS_THROUGH)] = 30
+    cells_through: Annotated[int, Field(ge=2, le=MOST_CELLS_THROUGH)] | None = None
+
+    @property
+    def skin_mm(self) -> float:
+        """The depth over which the blades' swing falls by a factor of e."""
+        diffusivity_m2_s = self.plate.conductivity_W_mK / self.plate.capacity_J_m3K
+        return 1000 * math.sqrt(diffusivity_m2_s * self.period_s / math.pi)
+
+    @property
+    def mesh(self) -> tuple[int, int]:
+        """Along and through."""
+        needed = math.ceil(CELLS_IN_SKIN * self.thickness_mm / self.skin_mm)
+        usual = min(max(needed, USUAL_CELLS_THROUGH), MOST_CELLS_THROUGH)
+        return self.cells_along, self.cells_through or usual

@@ -75,6 +75,10 @@ def test_a_missing_reading_costs_only_its_pair(tmp_path):
     ("calibration", "case", "cause"),
     [
         (table([40] * 6, range(30, 36)), "", "unsteady"),
+        (table([40, 40], [30, 38]), "", "unsteady"),
+        (table([40, 41] * 5, range(30, 40)), "", "unsteady"),
+        (pd.concat(table([40], [35], SHIFTS_K_W * n / 9) for n in range(9)), "", "1A moved"),
+        (table([0.5], [30], 5 * SHIFTS_K_W), "", "too little power"),
         (table([40], [47.5]), "saturation_degC = 47.6", "may be boiling"),
         (table([40], [35], 2 * SHIFTS_K_W), "", "geometry cannot give"),
         (table([0], [35]), "", "power above 0"),
@@ -100,6 +104,32 @@ def test_a_calibration_that_cannot_be_trusted_is_refused(tmp_path, calibration, 
 def test_an_impossible_annulus_is_refused(tmp_path, change):
     code, refusal = wall(tmp_path, table([40], [35]), case=edit(CASE.read_text(), **change))
     assert code == 2 and next(iter(change)) in refusal["reason"]
+
+
+def test_noise_and_small_changes_of_power_are_no_drift(tmp_path):
+    noisy = table([40] * 6, [35] * 6)
+    noisy[NAMES] += np.random.default_rng(0).normal(0, 0.2, (6, 16))
+    assert wall(tmp_path, noisy)[0] == 0
+    assert wall(tmp_path, table([40, 41.5, 43], [40, 40.4, 40.8]))[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("calibration", "data", "words"),
+    [
+        (table([2], [30]), None, "at only 2 W"),
+        (table([40], [35], np.tile([0.045, 0.045, -0.045, -0.045], 4)), None, "off centre"),
+        (table([40], [35]), table([500], [70]).assign(**{"1A": 150}), "line 2: The wall at 1A"),
+        (table([40], [35]).drop(columns=NAMES[12:]), None, "4A, 4B, 4C, 4D are left out"),
+    ],
+)
+def test_doubtful_walls_come_with_a_warning(tmp_path, caplog, calibration, data, words):
+    assert wall(tmp_path, table([40], [35]))[0] == 0 and words not in caplog.text
+    assert wall(tmp_path, calibration, data)[0] == 0 and words in caplog.text
+
+
+def test_a_mistyped_power_is_refused(tmp_path):
+    code, refusal = wall(tmp_path, table([40], [35]), table([500], [70]).assign(power_W=50_000))
+    assert code == 2 and "line 2: a wall comes out below absolute zero" in refusal["reason"]
 
 
 def walls_at_500_W(at_40_W, at_500_W):

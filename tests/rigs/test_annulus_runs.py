@@ -139,9 +139,13 @@ class TestWithoutReport:
         assert statuses(tmp_path / "out") == ["finished", "tripped"]
         assert not worlds[0].supply.output_on and worlds[0].model.wire_degC < 140
 
-    def test_the_largest_steps_trip_nothing(self, tmp_path):
+    def test_the_largest_steps_trip_nothing_and_claim_no_sharp_onset(self, tmp_path, worlds):
         out = run(tmp_path, CONTACT, CURVE | {"power_W": [5, 500]}, interval="1 s")
         assert pd.read_csv(out / "summary.csv").is_boiling_1.tolist() == [False, True, False]
+        found = read_json(run_folders(out)[1] / "results.json")["hooks"]["boiling"]["sections"]
+        for each, true_K in zip(found.values(), worlds[0].model.onset_superheats_K, strict=True):
+            onset = each["onset"]
+            assert onset["superheat_K"] == pytest.approx(true_K, abs=2 * onset["u_superheat_K"])
 
     def test_a_procedure_for_another_rig_is_refused(self, tmp_path):
         with pytest.raises(InputError, match="power_step is for a rig of kind plates"):

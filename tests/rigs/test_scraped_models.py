@@ -83,6 +83,24 @@ def test_the_mesh_converges():
     assert means_degC[-1] == pytest.approx(-5.996, abs=0.001)
 
 
+def test_the_default_mesh_follows_a_fast_blade_and_a_coarse_one_is_named(tmp_path):
+    case = tmp_path / "case.toml"
+    case.write_text(
+        edit(SCRAPED.read_text(), speed_rev_s=0.8, thickness_mm=40, sensor_depth_mm=0.5)
+    )
+    usual, fine, coarse = (
+        ask("model", "scraped-plate", case, *options)[1]
+        for options in (
+            ["--sweep", "depth=1", "--sweep", "depth=2"],
+            ["--mesh", "500x1000"],
+            ["--mesh", "350x30"],
+        )
+    )
+    assert usual["sensor_peak_to_peak_K"] == pytest.approx(fine["sensor_peak_to_peak_K"], rel=0.02)
+    assert not usual["warnings"] and "too coarse" in coarse["warnings"][0]
+    assert len(usual["sweeps"]["depth"]) == 2 and CASE.mesh == (350, 30)
+
+
 def test_the_one_dimensional_model_and_its_sensitivities():
     _, found = ask("wall", "embedded", SCRAPED, "--reading", -5.996)
     flux_W_m2 = 2.004 / (1 / 3000 + 0.0065 / 14)

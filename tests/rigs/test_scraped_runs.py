@@ -88,6 +88,24 @@ class TestWithoutReport:
             ("unresolved_difference", "caution")
         ]
 
+    def test_a_sensor_lost_midway_and_an_interval_in_step_with_the_blades(self, tmp_path):
+        fault = {"kind": "sensor_open", "channel": "W3", "after": "9 min"}
+        [batch] = run(tmp_path, BATCH | {"speed_rev_s": 0.1}, faults=[fault])
+        found = {each["check"]: each["message"] for each in batch["audit"]}
+        assert "W3 had no valid reading in up to" in found["missing"]
+        assert "4 passes of a blade" in found["aliasing"]
+
+    def test_another_programs_log_gives_the_same_results(self, tmp_path):
+        [batch] = run(tmp_path, BATCH)
+        recorded = load_run(run_folders(tmp_path / "out")[0])
+        log = recorded.temperatures_degC.drop(columns="W2").assign(time_s=recorded.data["Time (s)"])
+        log.to_csv(tmp_path / "old.csv", index=False)
+        analyze = "analyze", tmp_path / "old.csv", "--rig", tmp_path / "rig.toml"
+        assert cli(*analyze).exit_code == 0 and cli(*analyze, "--power-w", 5).exit_code == 2
+        rows = pd.read_csv(tmp_path / "old.summary.csv", index_col="sensor")
+        assert rows.h_W_m2K["W1"] == pytest.approx(batch["wall"]["sensors"]["W1"]["h_W_m2K"], 1e-3)
+        assert len(rows) == 25 and "lacks W2" in rows.warnings["W1"]
+
     def test_bad_sensors_are_named_and_the_batch_goes_on(self, tmp_path):
         faults = [
             {"kind": "sensor_open", "channel": "W3"},
