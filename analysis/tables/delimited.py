@@ -20,7 +20,10 @@ from .numbers import find_decimal_mark
 from .options import ReadOptions
 from .table import Column, Table
 
-_NO_READING_IN_ANY_CASE = {form for word in NO_READING for form in (word, word.upper())} | {"NaN"}
+# With a number such as inf among these, pandas would look up every cell, and take a fifth longer.
+_NO_READING_IN_ANY_CASE = {"NaN"} | {
+    form for word in NO_READING if word.lstrip("+-") != "inf" for form in (word, word.upper())
+}
 _WIDTH_ERROR = re.compile(r"Expected \d+ fields in line \d+, saw (\d+)")
 _NOT_OPENING_A_NUMBER = bytes(set(range(256)) - set(b'0123456789+-.,;| \t\r\n"'))
 # pandas reads a large file on all cores, but a buffer on one.

@@ -119,7 +119,7 @@ def read_log(path: Path, options: ReadOptions | None = None) -> Log:
             *(path, len(untimed), untimed[0]),
         )
         time_s = time_s.dropna()
-    if len(time_s) > 2 and time_s.nunique() == 1:
+    if len(time_s) > 2 and time_s.min() == time_s.max():
         raise InputError(
             f"{path}: all its rows have the same time. Give --time-column or --interval."
         )

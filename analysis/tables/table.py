@@ -26,6 +26,11 @@ _SCALES: dict[str, dict[str, float]] = {
 _KIND_SAMPLE = 200
 
 
+def _finite(values: "pd.Series[float]") -> "pd.Series[float]":
+    is_infinite = np.isinf(values.to_numpy())
+    return values.mask(is_infinite) if is_infinite.any() else values
+
+
 @dataclass(eq=False)
 class Column:
     source: Path
@@ -56,13 +61,13 @@ class Column:
     def parsed(self) -> Parsed:
         cells = self.cells
         if cells.dtype.kind in "fiub":
-            return Parsed(cells.astype(float), pd.Series(dtype=str), "")
+            return Parsed(_finite(cells.astype(float)), pd.Series(dtype=str), "")
         # pandas reads a long file in parts, and gives numbers for those that hold no text.
         is_text = cells.map(lambda cell: isinstance(cell, str)).astype(bool)
         where = f"{self.source}, column {self.name}"
         parsed = parse_numbers(cells[is_text], self.decimal, self.decimal_is_certain, where)
         values = cells.mask(is_text).astype(float).fillna(parsed.values)
-        return parsed._replace(values=values)
+        return parsed._replace(values=_finite(values))
 
     @property
     def unit(self) -> str:
@@ -175,7 +180,7 @@ class Table:
         if wanted in _SCALES:
             scale = _SCALES[wanted].get(column.unit or wanted)
             if scale is not None:
-                return (scale * column.numbers(forgiving)).replace([np.inf, -np.inf], np.nan)
+                return scale * column.numbers(forgiving)
         else:
             wanted = "°C"
             values, unit = column.readings(given_unit, forgiving)

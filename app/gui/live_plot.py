@@ -1,5 +1,6 @@
 """Temperatures above, power and heat flows below, for every run that is ticked."""
 
+import math
 from collections.abc import Sequence
 from itertools import cycle
 
@@ -49,6 +50,10 @@ class LivePlot(TabWidget, QWidget):
         for marker in (self.band, self.t_s_line):
             marker.hide()
             self.temperatures.addItem(marker)
+        self._right_edges = [pg.InfiniteLine(pen=pg.mkPen(None)) for _ in range(2)]
+        for plot, edge in zip((self.temperatures, self.flows), self._right_edges, strict=True):
+            edge.hide()
+            plot.addItem(edge)
         self._shown: list[tuple[RunEntry, LiveRun]] = []
         self._unit_s, self._is_outdated = 60.0, False
         for plot in (self.temperatures, self.flows):
@@ -80,7 +85,15 @@ class LivePlot(TabWidget, QWidget):
                 curve.setData((time_s - origin_s) / self._unit_s, readings, connect="finite")
         if shown:
             self._mark(*shown[0])
+            self._leave_room(max(live.time_s[-1] - _origin_s(live) for _, live in shown))
         self._is_outdated = False
+
+    def _leave_room(self, latest_s: float) -> None:
+        """The time axis grows in steps of 2 to 3 %, so most rows cost it no new layout."""
+        step_s = 2.0 ** math.frexp(latest_s / 64)[1]
+        for edge in self._right_edges:
+            edge.setValue(math.ceil(latest_s / step_s) * step_s / self._unit_s)
+            edge.show()
 
     def _note_zoom(self) -> None:
         """Zoomed in, only what is in view is thinned, so that detail comes back."""
@@ -97,8 +110,8 @@ class LivePlot(TabWidget, QWidget):
                 plot.removeItem(curve)
         for legend in self._legends:
             legend.fill([])
-        self.band.hide()
-        self.t_s_line.hide()
+        for marker in (self.band, self.t_s_line, *self._right_edges):
+            marker.hide()
         self._shown, self.curves = shown, {}
         for (entry, live), style, mark in zip(shown, cycle(_STYLES), cycle(_STYLE_MARKS)):
             entry.browser_item.setText(0, mark)

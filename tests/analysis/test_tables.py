@@ -231,3 +231,9 @@ def test_a_long_file_reads_like_a_short_one(tmp_path, damage):
     table = channels(tmp_path, "\r\n".join(["time_s;A;B", *rows, ""])).dropna()
     assert len(table) == 220_000 - bool(damage)
     assert (table.time_s % 1000 + 0.25 == table.A).all() and (table.B == 21.5).all()
+
+
+def test_an_infinite_cell_is_no_reading_and_no_time(tmp_path):
+    (tmp_path / "log.csv").write_text("time_s,A,B\n0,1,inf\n1,-INF,2\ninf,3,4\n3,+inf,x\n4,5,6\n")
+    rows = read_log(tmp_path / "log.csv").channels().fillna(-1).to_numpy().tolist()
+    assert rows == [[0, 1, -1], [1, -1, 2], [3, -1, -1], [4, 5, 6]]
