@@ -14,8 +14,8 @@ from .sample import Sample
 MOST_POINTS = 4096
 # A fit takes about 50 ms, so it is redone only once the curve has grown by this share.
 GROWTH, SOONEST_S = 0.025, 10.0
-# Where nothing but a display waits for it, a fast simulation need not fit more often than this.
-DISPLAY_EVERY_REAL_S = 2.0
+# Where only a display waits for it: the least time between fits, on the rig's clock and in fact.
+DISPLAY_EVERY_S, DISPLAY_EVERY_REAL_S = 30.0, 2.0
 # The interval narrows by a factor e in about this many time constants.
 NARROWING = 1.3
 
@@ -45,7 +45,8 @@ class Forecaster:
         self._points = [self._point(before)]
         self._block: list[tuple[float, float, float]] = []
         self._block_size = 1
-        self._due_s, self._fitted_real_s = SOONEST_S, time.monotonic()
+        self._soonest_s = SOONEST_S if decides else DISPLAY_EVERY_S
+        self._due_s, self._fitted_real_s = self._soonest_s, time.monotonic()
 
     def add(self, sample: Sample) -> bool:
         """Whether the outlook was renewed."""
@@ -67,7 +68,7 @@ class Forecaster:
             forecast_steady_state(elapsed_s, watched_degC, room_degC if self._rooms else None),
             stabilization_time_s(elapsed_s, watched_degC),
         )
-        self._due_s = point[0] + max(GROWTH * point[0], SOONEST_S)
+        self._due_s = point[0] + max(GROWTH * point[0], self._soonest_s)
         self._fitted_real_s = time.monotonic()
         return True
 

@@ -16,6 +16,8 @@ from .curve import Curve
 
 LEVEL, SIZE, LOG_MAIN, ONSET, FAST_SHARE, LOG_FAST_RATIO, SLOW_SHARE = range(7)
 _MOST_STEPS = 40
+# Hypotheses worked on together. More would take megabytes, and be no faster.
+_MOST_AT_ONCE = 40
 _BOUNDS = {
     LOG_MAIN: (-7.0, 4.0),
     LOG_FAST_RATIO: (-6.0, -0.1),
@@ -105,6 +107,11 @@ def fit(curve: Curve, hypotheses: Hypotheses, start: Array) -> Fits:
 def _linearize(
     curve: Curve, hypotheses: Hypotheses, parameters: Array, rows: "np.ndarray"
 ) -> tuple[Array, Array, Array]:
+    if len(rows) > _MOST_AT_ONCE:
+        halves = (np.array_split(each, 2) for each in (parameters, rows))
+        first, second = (_linearize(curve, hypotheses, *half) for half in zip(*halves, strict=True))
+        cost, gradient, curvature = map(np.concatenate, zip(first, second, strict=True))
+        return cost, gradient, curvature
     values, derivatives = evaluate(
         curve, parameters, hypotheses.slow_ratio[rows], hypotheses.is_lag[rows]
     )

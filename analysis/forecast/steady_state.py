@@ -189,9 +189,7 @@ def _forecast(curve: Curve, shapes: list[_Shape], room_wander_K: float | None) -
         raise NoForecast("the curve is not that of a step")
     weights = np.exp(log_weights[usable] - log_weights[usable].max())
     finals, main_tau = finals[usable], np.exp(np.average(log_taus[usable], weights=weights))
-    low, middle, high = np.quantile(
-        finals.ravel(), [0.025, 0.5, 0.975], weights=weights.repeat(_DRAWS), method="inverted_cdf"
-    )
+    low, middle, high = (_quantile(finals, weights, share) for share in (0.025, 0.5, 0.975))
     rest = abs(middle - 1)
     shares = np.array([NEAR_ERROR, FAR_ERROR]) + ERROR_GROWTH * min(rest, 0.45)
     floor = np.hypot(ERROR_OF_CHANGE, (room_wander_K or 0.0) / curve.change_K)
@@ -203,6 +201,15 @@ def _forecast(curve: Curve, shapes: list[_Shape], room_wander_K: float | None) -
         raise NoForecast("too little of the curve has passed")
     ends = curve.start_degC + curve.change_K * np.array([middle, middle - below, middle + above])
     return Forecast(*map(float, (ends[0], ends.min(), ends.max(), main_tau * curve.length_s)))
+
+
+def _quantile(draws: Array, weights: Array, share: float) -> float:
+    """By bisection, as NumPy's sorts the draws and takes ten times their memory. Within ± 1000."""
+    limit, step = 0.0, 512.0
+    while step > 1e-8:
+        below = np.average(np.count_nonzero(draws <= limit, axis=1), weights=weights) / _DRAWS
+        limit, step = limit + (step if below < share else -step), step / 2
+    return limit
 
 
 def _also_possible(curve: Curve, final: float) -> list[float]:
@@ -266,6 +273,6 @@ def _draw_finals(fits: Fits) -> tuple[Array, Array]:
     # A lattice, not random numbers, so that the same curve always gives the same answer.
     first = (np.arange(_DRAWS) + 0.5) / _DRAWS
     second = (0.5 + np.arange(_DRAWS) * 0.6180339887) % 1
-    share_draws = -ndtri(first * ndtr(margin))
-    rest = np.sqrt(np.maximum(final_variance - with_share**2, 0)) * ndtri(second)
-    return final + with_share * share_draws + rest, np.log(2) + log_ndtr(margin[:, 0])
+    draws = final - with_share * ndtri(first * ndtr(margin))
+    draws += np.sqrt(np.maximum(final_variance - with_share**2, 0)) * ndtri(second)
+    return draws.astype(np.float32), np.log(2) + log_ndtr(margin[:, 0])
