@@ -126,5 +126,9 @@ def test_a_night_from_a_phone(serve, phone):
     phone.browser.switch_to.frame(phone.find("#report iframe"))
     phone.wait_for("body", "Simulated data")
     wait_until(lambda: phone.evaluate("document.images[0].naturalWidth"), "the report's plot")
+    phone.browser.switch_to.default_content()
+    phone.evaluate("performance.clearResourceTimings()")
+    plots = f"performance.getEntriesByName('{server.url.rstrip('/')}/api/plot').length"
+    wait_until(lambda: phone.evaluate(plots) > 1, "a plot's refresh behind the report")
     errors = [entry["message"] for entry in phone.browser.get_log("browser")]
     assert [text for text in errors if "Failed to load resource" not in text] == []

@@ -95,6 +95,7 @@ function showStatus() {
 }
 
 function showPlot(plot) {
+  if (!$("#now").clientWidth) return; // hidden, as behind a report
   const common = { width: $("#now").clientWidth - 24, timesS: plot.time_s };
   $("#temperatures").replaceChildren(drawPlot({
     ...common, height: 250, title: `Temperature (°C), ${plot.run}`,
