@@ -115,15 +115,17 @@ class Batch:
 
     def _check_sensors(self) -> Iterator[Finding]:
         difference_K, flux = self.over_sensors("difference_K"), self.over_sensors("heat_flux_W_m2")
-        lost = difference_K[self.is_liquid].isna().mean()
+        is_lost = difference_K.isna()
+        lost = is_lost.mean()
         if missing := tuple(lost.index[lost == 1]):
             message = f"{', '.join(missing)} had no valid reading."
             yield Finding("missing", "fault", missing, message)
-        if broken := tuple(lost.index[(lost > NOTABLE_LOSS_SHARE) & (lost < 1)]):
+        is_notable = np.maximum(lost, is_lost[self.is_liquid].mean()) > NOTABLE_LOSS_SHARE
+        if broken := tuple(lost.index[is_notable & (lost < 1)]):
             message = (
                 f"{', '.join(broken)} had no valid reading in up to "
-                f"{100 * lost[[*broken]].max():.0f} % of the rows before freezing. The means there "
-                "cover another stretch of the batch than the other sensors'."
+                f"{100 * lost[[*broken]].max():.0f} % of the rows. The means there may cover "
+                "another stretch of the batch than the other sensors'."
             )
             yield Finding("missing", "fault", broken, message)
         backwards = (difference_K * flux < 0) & (

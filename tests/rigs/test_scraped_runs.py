@@ -95,6 +95,12 @@ class TestWithoutReport:
         assert "W3 had no valid reading in up to" in found["missing"]
         assert "4 passes of a blade" in found["aliasing"]
 
+    def test_a_sensor_lost_after_freezing_is_named_too(self, tmp_path):
+        fault = {"kind": "sensor_open", "channel": "W3", "after": "15 min"}
+        [batch] = run(tmp_path, BATCH, faults=[fault])
+        assert batch["wall"]["freezing"]["time_s"] < 900
+        assert [e["channels"] for e in batch["audit"] if e["check"] == "missing"] == [["W3"]]
+
     def test_another_programs_log_gives_the_same_results(self, tmp_path):
         [batch] = run(tmp_path, BATCH)
         recorded = load_run(run_folders(tmp_path / "out")[0])
