@@ -87,19 +87,23 @@ def embedded(path: Path, reading_degC: float) -> Result:
         warnings.append(
             "T_s − T_wall is too small, or against the heat flow, for h_s to mean anything."
         )
-    elif COVERAGE_FACTOR * found["u_h_W_m2K"] > found["h_W_m2K"]:
-        lines.append(f"h_s is {shown('h_W_m2K', 0)} W/m²K.")
-        warnings.append("h_s is within its uncertainty of zero.")
     else:
-        changes = (f"{k}: {plus_minus(v, None, 0)} %" for k, v in found["h_change_percent"].items())
-        lines += [
-            f"h_s is {shown('h_W_m2K', 0)} W/m²K.",
-            f"An error in the reading moves it by {', '.join(changes)}.",
-            f"One of 10 % in h_r moves it by {10 * found['h_percent_per_h_r_percent']:.1f} %.",
-        ]
+        lines.append(f"h_s is {shown('h_W_m2K', 0)} W/m²K.")
+        if COVERAGE_FACTOR * found["u_h_W_m2K"] > found["h_W_m2K"]:
+            warnings.append("h_s is within its uncertainty of zero.")
+        else:
+            lines += _sensitivities(found)
     for warning in warnings:
         tell(f"Warning: {warning}")
     return Result(found | {"warnings": warnings}, "\n".join(lines))
+
+
+def _sensitivities(found: dict[str, Any]) -> list[str]:
+    changes = (f"{k}: {plus_minus(v, None, 0)} %" for k, v in found["h_change_percent"].items())
+    return [
+        f"An error in the reading moves it by {', '.join(changes)}.",
+        f"One of 10 % in h_r moves it by {10 * found['h_percent_per_h_r_percent']:.1f} %.",
+    ]
 
 
 @command
@@ -172,10 +176,11 @@ def heater(path: Path, mesh: str | None, spread_K: float) -> Result:
     lines.append(
         f"At a pitch of {2 * case.half_pitch_mm:g} mm the spread is {np.ptp(nodes_degC):.4f} K."
     )
-    answer = {math.inf: "any pitch will do"}.get(
-        pitch_mm, f"no pitch down to {PITCH_RANGE[0] * case.thickness_mm:g} mm is narrow enough"
-    )
-    if math.isfinite(pitch_mm):
+    if math.isnan(pitch_mm):
+        answer = f"no pitch down to {PITCH_RANGE[0] * case.thickness_mm:g} mm is narrow enough"
+    elif pitch_mm == math.inf:
+        answer = "any pitch will do"
+    else:
         answer = f"the widest pitch is {math.floor(100 * pitch_mm) / 100:g} mm, ribbon to ribbon"
     lines.append(f"For {spread_K:g} K, {answer}.")
     lines.append(

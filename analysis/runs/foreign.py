@@ -66,8 +66,8 @@ def load_foreign_batch(
     table = read_log(path, options).select(liquids, embedded)
     if (missing := [name for name in embedded if name not in table]) == embedded:
         raise InputError(f"{path} has none of the rig's embedded channels. Give --names.")
-    _require_rows(path, table, table[TIME] >= start_s)
-    table = table[table[TIME] >= start_s].reset_index(drop=True)
+    _require_rows(path, table, is_batch := table[TIME] >= start_s)
+    table = table[is_batch].reset_index(drop=True)
     data = table.rename(
         columns={TIME: columns.TIME} | {n: columns.temperature(n) for n in rig.roles}
     )

@@ -113,7 +113,7 @@ def _counts_time(column: Column) -> bool:
 
 
 def _from_numbers(column: Column, options: ReadOptions) -> "pd.Series[float]":
-    values = column.numbers(forgiving=True).replace([np.inf, -np.inf], np.nan)
+    values = column.numbers(forgiving=True)
     where = f"{column.source}, column {column.name}"
     unit = options.time_unit or _time_unit(column)
     if unit is None and column.unit:
