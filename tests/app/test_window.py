@@ -214,9 +214,12 @@ def test_a_busy_rig_a_preview_and_a_killed_run(open_window, live_rig):
     user.click(user.window.abort_button)
     user.wait_for_heat()
     psutil.Process(user.manager.job.pid).kill()
-    user.wait_for_rows("interrupted")
+    # The preview takes over again, so the moment with no job is too short to wait for.
+    user.wait(lambda: user.rows == ["interrupted"] and not user.manager.is_running())
     user.wait(lambda: user.bar.state.text() == "Heater off")
     assert not rig.is_on() and "process died" in user.bar.problem.text()
+    user.wait(lambda: user.manager.job and user.manager.job.is_logging)
+    assert user.manager.job.order.out is None and not rig.is_on()
 
 
 def test_inputs_are_checked_and_plans_load_and_save(open_window, tmp_path):
